@@ -100,7 +100,8 @@ class Graph {
   std::vector<Expr> Substitute(std::span<const Expr> roots, std::span<const Expr> from,
                                std::span<const Expr> to);
 
-  // The values of `roots` at one point; symbols that are not listed are 0. For many points, see Tape.
+  // The values of `roots` at one point; symbols that are not listed are 0. For many points, see
+  // Tape.
   std::vector<double> Evaluate(std::span<const Expr> roots, std::span<const Expr> symbols = {},
                                std::span<const double> values = {}) const;
 

@@ -1,0 +1,89 @@
+#include "core/linalg/vector.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "core/linalg/vector.cc"
+#include <hwy/foreach_target.h>
+
+#include "core/expr/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace bolza::HWY_NAMESPACE {
+namespace {
+
+void Fill(Span x, double value) {
+  for (Pack& pack : x) Set(pack, value);
+}
+
+void Scale(Span out, double factor, ConstSpan x) {
+  for (size_t i = 0; i < out.size(); ++i) Set(out[i], factor * x[i]);
+}
+
+void AddScaled(Span out, ConstSpan x, double factor, ConstSpan y) {
+  for (size_t i = 0; i < out.size(); ++i) Set(out[i], x[i] + factor * y[i]);
+}
+
+void AddProduct(Span out, double factor, ConstSpan x, ConstSpan y) {
+  for (size_t i = 0; i < out.size(); ++i) out[i] += factor * x[i] * y[i];
+}
+
+double Dot(ConstSpan x, ConstSpan y) {
+  Lanes sum = 0.0;
+  for (size_t i = 0; i < x.size(); ++i) sum += x[i] * y[i];
+  return SumOf(sum);
+}
+
+double SumNorm(ConstSpan x) {
+  Lanes sum = 0.0;
+  for (const Pack& pack : x) sum += Abs(pack);
+  return SumOf(sum);
+}
+
+double WeightedSumNorm(ConstSpan x, ConstSpan weights) {
+  Lanes sum = 0.0;
+  for (size_t i = 0; i < x.size(); ++i) sum += weights[i] * Abs(x[i]);
+  return SumOf(sum);
+}
+
+double MaxNorm(ConstSpan x) {
+  Lanes most = 0.0;
+  Lanes sum = 0.0;  // Unlike Max, this keeps a NaN.
+  for (const Pack& pack : x) {
+    most = Max(most, Abs(pack));
+    sum += pack;
+  }
+  return std::isfinite(SumOf(sum)) ? MaxOf(most) : NAN;
+}
+
+}  // namespace
+}  // namespace bolza::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace bolza {
+
+HWY_EXPORT(Fill);
+HWY_EXPORT(Scale);
+HWY_EXPORT(AddScaled);
+HWY_EXPORT(AddProduct);
+HWY_EXPORT(Dot);
+HWY_EXPORT(SumNorm);
+HWY_EXPORT(WeightedSumNorm);
+HWY_EXPORT(MaxNorm);
+
+void Fill(Span x, double value) { HWY_DYNAMIC_DISPATCH(Fill)(x, value); }
+void Scale(Span out, double factor, ConstSpan x) { HWY_DYNAMIC_DISPATCH(Scale)(out, factor, x); }
+void AddScaled(Span out, ConstSpan x, double factor, ConstSpan y) {
+  HWY_DYNAMIC_DISPATCH(AddScaled)(out, x, factor, y);
+}
+void AddProduct(Span out, double factor, ConstSpan x, ConstSpan y) {
+  HWY_DYNAMIC_DISPATCH(AddProduct)(out, factor, x, y);
+}
+double Dot(ConstSpan x, ConstSpan y) { return HWY_DYNAMIC_DISPATCH(Dot)(x, y); }
+double SumNorm(ConstSpan x) { return HWY_DYNAMIC_DISPATCH(SumNorm)(x); }
+double WeightedSumNorm(ConstSpan x, ConstSpan weights) {
+  return HWY_DYNAMIC_DISPATCH(WeightedSumNorm)(x, weights);
+}
+double MaxNorm(ConstSpan x) { return HWY_DYNAMIC_DISPATCH(MaxNorm)(x); }
+
+}  // namespace bolza
+#endif
