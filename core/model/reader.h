@@ -15,8 +15,8 @@ struct ParsedProblem {
 };
 
 // Reads the text and inlines its table files. It checks the file's shape, and leaves names and
-// expressions to Compile. It never touches the file system. A mistake is InvalidArgument and carries
-// a v1::Diagnostic.
+// expressions to Compile. It never touches the file system. A mistake is InvalidArgument and
+// carries a v1::Diagnostic.
 absl::StatusOr<ParsedProblem> ReadProblem(const v1::ProblemFile& file);
 
 // For clients only: loads the file at `path` and the table files that it names beside it. A file
