@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "absl/strings/cord.h"
+#include "core/expr/lexer.h"
 #include "core/model/limits.h"
 #include "core/model/mistake.h"
 #include "core/model/text.h"
@@ -13,10 +14,26 @@ namespace {
 
 constexpr char kPayloadType[] = "type.googleapis.com/bolza.v1.Diagnostic";
 
-char Folded(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c + 'a' - 'A') : c; }
+// Makes capitals small, and gives one form to the Greek letters that have two.
+char32_t Folded(char32_t c) {
+  constexpr std::u32string_view kVariants = U"\u00B5ϕϑϵϱ\u2126";
+  constexpr std::u32string_view kUsual = U"\u03BCφθερω";
+  if (const size_t i = kVariants.find(c); i != std::u32string_view::npos) return kUsual[i];
+  return (c >= 'A' && c <= 'Z') || (c >= U'Α' && c <= U'Ω') ? c + 32 : c;
+}
+
+std::u32string Characters(std::string_view text) {
+  std::u32string out;
+  while (!text.empty()) {
+    const Character c = FirstCharacter(text);
+    out += c.code;
+    text.remove_prefix(std::max(c.size, 1U));
+  }
+  return out;
+}
 
 // The edit distance with transpositions, in half edits: a change of case costs one.
-int Distance(std::string_view a, std::string_view b) {
+int Distance(std::u32string_view a, std::u32string_view b) {
   std::vector<int> older(b.size() + 1);
   std::vector<int> old(b.size() + 1);
   std::vector<int> row(b.size() + 1);
@@ -78,18 +95,19 @@ absl::Status ErrorAt(const SourceMap* source, std::string_view path, std::string
 
 std::string_view NearestWord(std::string_view word, std::span<const std::string_view> candidates) {
   if (word.size() > kMaxNameBytes) return {};
+  const std::u32string typed = Characters(word);
   // One letter is as near to any other, so there only the case may differ.
-  const int allowed = word.size() < 2 ? 1 : word.size() < 5 ? 2 : word.size() < 9 ? 4 : 6;
+  const int allowed = typed.size() < 2 ? 1 : typed.size() < 5 ? 2 : typed.size() < 9 ? 4 : 6;
   std::string_view best;
   int least = allowed + 1;
   for (const std::string_view candidate : candidates) {
-    const size_t gap =
-        std::max(word.size(), candidate.size()) - std::min(word.size(), candidate.size());
+    const std::u32string known = Characters(candidate);
+    const size_t gap = std::max(typed.size(), known.size()) - std::min(typed.size(), known.size());
     if (candidate == word || 2 * gap >= least) continue;
     const bool same_letters =
-        std::equal(word.begin(), word.end(), candidate.begin(), candidate.end(),
-                   [](char a, char b) { return Folded(a) == Folded(b); });
-    const int distance = same_letters ? 1 : Distance(word, candidate);
+        std::equal(typed.begin(), typed.end(), known.begin(), known.end(),
+                   [](char32_t a, char32_t b) { return Folded(a) == Folded(b); });
+    const int distance = same_letters ? 1 : Distance(typed, known);
     if (distance < least) {
       least = distance;
       best = candidate;

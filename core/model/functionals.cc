@@ -159,26 +159,41 @@ Functionals::Located Functionals::Place(Expr expression, const Site& site) {
     const auto [junction, value] = *functional.located;
     to.push_back(junction == latest || junction == kAnyJunction ? value : Carry(functional, site));
   }
-  const auto inside =
-      std::stable_partition(labels_.begin(), labels_.end(), [&](const Label& label) {
-        return !std::binary_search(nodes.begin(), nodes.end(), label.value);
-      });
+  const size_t first_label = model_.labels.size();
   std::vector<Expr> roots = {expression};
-  for (auto label = inside; label != labels_.end(); ++label) roots.push_back(label->value);
-  roots = budget_.Substitute(site, model_.graph, roots, from, to);
-  for (auto label = inside; label != labels_.end(); ++label) {
-    model_.labels.emplace_back(std::move(*label)).value = roots[1 + (label - inside)];
+  for (const Expr node : nodes) {
+    auto label = labels_.extract(node);
+    if (label) roots.push_back(model_.labels.emplace_back(std::move(label.mapped())).value);
   }
-  labels_.erase(inside, labels_.end());
+  roots = budget_.Substitute(site, model_.graph, roots, from, to);
+  for (size_t i = 1; i < roots.size(); ++i) model_.labels[first_label + i - 1].value = roots[i];
   return {latest, roots[0]};
+}
+
+// `final(x) == 1` under constraints says the same as `final: 1` under the state.
+void Functionals::NoteFixedEnd(int junction, const Constraint& constraint) {
+  if (!constraint.bounds.IsEquality() || model_.graph.node(constraint.value).op != Op::kSymbol)
+    return;
+  const int last = std::min(junction, static_cast<int>(model_.phases.size()) - 1);
+  for (int phase = std::max(junction - 1, 0); phase <= last; ++phase) {
+    for (Variable& state : model_.phases[phase].states) {
+      if (state.symbol != constraint.value || state.role != Variable::Role::kDeclared) continue;
+      std::optional<double>& fixed = phase == junction ? state.fixed_initial : state.fixed_final;
+      if (fixed) continue;
+      fixed = constraint.bounds.lower.value;
+      Fix(junction, state.symbol, constraint.bounds.lower.expression);
+    }
+  }
 }
 
 void Functionals::AddConstraint(Constraint constraint, const Text& text) {
   const auto [junction, value] = Place(constraint.value, text.site);
+  budget_.CountPass(text.site, model_.graph);
   if (IsConstant(value)) {
     return CheckConstantConstraint(model_.graph.Evaluate({&value, 1})[0], constraint.bounds, text);
   }
   constraint.value = value;
+  if (junction != kAnyJunction) NoteFixedEnd(junction, constraint);
   model_.junctions[std::max(junction, 0)].constraints.push_back(std::move(constraint));
 }
 

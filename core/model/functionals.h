@@ -27,7 +27,7 @@ class Functionals {
   // Says that at a junction, a state equals a constant. No carrier is then needed for it.
   void Fix(int junction, Expr state, Expr constant);
   // A label whose expression has placeholders. It joins the model with that expression.
-  void AddLabel(Label label) { labels_.push_back(std::move(label)); }
+  void AddLabel(const Label& label) { labels_.try_emplace(label.value, label); }
 
   // The value has placeholders. A constraint that comes out constant is checked and dropped.
   void AddConstraint(Constraint constraint, const Text& text);
@@ -63,6 +63,7 @@ class Functionals {
   Constraint AddCarrier(const std::string& name, Expr value, const Site& site);
   std::string NewName(const std::string& name, const Site& site);
   void AddTerm(Expr coefficient, Expr term, const Site& site);
+  void NoteFixedEnd(int junction, const Constraint& constraint);
   bool IsConstant(Expr expression) const;
 
   Model& model_;
@@ -74,7 +75,7 @@ class Functionals {
     std::vector<Expr> constants;
   };
   std::map<int, Fixed> fixed_;  // By junction.
-  std::vector<Label> labels_;
+  std::map<Expr, Label> labels_;
   std::map<std::string, int> added_names_;
   size_t added_ = 0;
 };

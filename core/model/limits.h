@@ -19,6 +19,7 @@ inline constexpr size_t kMaxDefinitions = 10'000;    // In one section; constant
 inline constexpr size_t kMaxConstraints = 5000;      // In one list.
 inline constexpr size_t kMaxInherited = 100'000;     // Top-level entries times the phases.
 inline constexpr size_t kMaxTableValues = 250'000;   // All tables together.
+inline constexpr size_t kMaxSampledTables = 100;     // With different times, in one phase.
 inline constexpr size_t kMaxOperations = 1'000'000;  // With each phase's inherited text counted.
 
 }  // namespace bolza

@@ -18,13 +18,6 @@ std::optional<double> NumberNamed(std::string_view name) {
   return std::nullopt;
 }
 
-std::string_view Described(unsigned uses) {
-  if ((uses & kUsesFunctional) != 0) return "a functional";
-  if ((uses & kUsesControl) != 0) return "a control";
-  if ((uses & kUsesState) != 0) return "a state";
-  return (uses & kUsesTime) != 0 ? "the time" : "an unknown of the solve";
-}
-
 }  // namespace
 
 Lowering::Lowering(const Declarations& declarations, Model& model, Functionals& functionals,
@@ -344,7 +337,8 @@ Value Lowering::LowerTime(const Frame& frame, const SyntaxNode& node) {
   if (junction >= junction_times_.size()) {
     FailIn(frame.text, frame.TextOf(node),
            Cat(Quoted(frame.TextOf(node)),
-               " is not known yet: constants, tables and times come first"),
+               " cannot be used here: constants and tables cannot depend on the time, and a time "
+               "can depend only on earlier ones"),
            {});
   }
   return node.name == "t" ? *scopes_[frame.scope].time : junction_times_[junction];
@@ -362,81 +356,6 @@ Value Lowering::LowerName(const Frame& frame, const SyntaxNode& node) {
   if (node.name == "t") return LowerTime(frame, node);
   if (const std::optional<double> number = NumberNamed(node.name)) return Literal(*number);
   FailUnknownName(frame, node);
-}
-
-void Lowering::FailUnknownName(const Frame& frame, const SyntaxNode& node) const {
-  const std::string_view name = node.name;
-  const std::string quoted = Quoted(name);
-  if (name == "free") {
-    FailIn(frame.text, name, "'free' can only stand alone, for a time or a state's end", {});
-  }
-  if (FindBuiltin(name) != nullptr || table_names_.contains(name)) {
-    FailIn(frame.text, name, Cat(quoted, " is a function, and needs its arguments"),
-           Cat(name, "(...)"));
-  }
-  if (Find(name, horizon()) != nullptr) {
-    FailIn(
-        frame.text, name,
-        Cat(quoted, " is not declared in phase ", Quoted(declarations_.phases[frame.scope].name)),
-        {});
-  }
-  std::vector<std::string_view> known;
-  for (const Bindings* names : {&scopes_[frame.scope].names, &globals_}) {
-    for (const auto& entry : *names) known.push_back(entry.first);
-  }
-  std::sort(known.begin(), known.end());
-  known.insert(known.end(), {"t", "t0", "tf", "pi", "inf"});
-  FailIn(frame.text, name, "unknown name " + quoted,
-         name == "e"      ? "exp(1)"
-         : name == "time" ? "t"
-                          : NearestWord(name, known));
-}
-
-void Lowering::FailForUse(const Text& text, int scope, unsigned mask, std::string_view what) {
-  const Frame frame = Prepare(text, scope);
-  FailForUse(frame, frame.syntax.root(), mask, what);
-}
-
-void Lowering::FailForUse(const Frame& frame, const SyntaxNode& node, unsigned mask,
-                          std::string_view what) {
-  const Builtin* builtin = node.kind == SyntaxNode::Kind::kCall ? FindBuiltin(node.name) : nullptr;
-  const bool functional = builtin != nullptr && builtin->IsFunctional();
-  ++untaken_;
-  const auto uses_of = [&](const SyntaxNode& part) {
-    const bool condition = part.kind == SyntaxNode::Kind::kComparison;
-    return (condition ? LowerCondition(frame, part) : LowerNode(frame, part)).uses & mask;
-  };
-  for (const SyntaxNode* child = frame.syntax.FirstChild(node); child != nullptr && !functional;
-       child = frame.syntax.Next(*child)) {
-    if (uses_of(*child) != 0) FailForUse(frame, *child, mask, what);
-  }
-  const unsigned uses = uses_of(node);
-  const std::string_view part = frame.TextOf(node);
-  const Binding* binding =
-      node.kind == SyntaxNode::Kind::kName ? Find(node.name, frame.scope) : nullptr;
-  const bool indirect = binding != nullptr && binding->kind == Binding::Kind::kDefinition;
-  std::string message = Cat(what, " cannot use ", Quoted(part));
-  if (binding != nullptr && binding->kind == Binding::Kind::kVariable &&
-      binding->value.Has(kUsesPhaseName)) {
-    message += ", which only a phase defines";
-  } else {
-    message += Cat(", which ", indirect ? "depends on " : "is ", Described(uses));
-  }
-  std::string suggestion;
-  if (mask == kUsesFunctional) message += "; declare a parameter, and constrain it to equal that";
-  if (mask == kUsesPath) {
-    message += ", outside initial(), final() or integral()";
-    const bool initial = frame.text.site.key == "initial";
-    suggestion = Cat(
-        initial                      ? "initial("
-        : (uses & kUsesControl) != 0 ? "integral("
-                                     : "final(",
-        Excerpt(frame.text.text.size() < 40 && frame.text.text.find('(') == std::string_view::npos
-                    ? frame.text.text
-                    : part),
-        ")");
-  }
-  FailIn(frame.text, part, std::move(message), suggestion);
 }
 
 }  // namespace bolza

@@ -2,8 +2,8 @@
 //
 // An expression is read in a scope: a phase, by its index, or the whole horizon. Constants, tables
 // and definitions are lowered when they are first used, once in each scope. Every function throws a
-// Mistake on bad input. lowering.cc has the names, lowering_operators.cc the arithmetic, and
-// lowering_calls.cc the functions, tables and functionals.
+// Mistake on bad input. lowering.cc has the names, lowering_operators.cc the arithmetic,
+// lowering_calls.cc the functions, tables and functionals, and lowering_errors.cc the advice.
 #pragma once
 
 #include <deque>
@@ -116,9 +116,6 @@ class Lowering {
   Value LowerName(const Frame& frame, const SyntaxNode& node);
   Value LowerTime(const Frame& frame, const SyntaxNode& node);
   PhaseRange PhasesOf(const Frame& frame, const SyntaxNode& node) const;
-  [[noreturn]] void FailUnknownName(const Frame& frame, const SyntaxNode& node) const;
-  [[noreturn]] void FailForUse(const Frame& frame, const SyntaxNode& node, unsigned mask,
-                               std::string_view what);
 
   // lowering_operators.cc
   Value Literal(double number) { return {model_.graph.Constant(number), number}; }
@@ -144,6 +141,11 @@ class Lowering {
   Expr CombFor(int phase, int table);
   void FitDeclaredTable(int index);
   std::vector<double> LowerRow(const v1::Values& row, const Site& site);
+
+  // lowering_errors.cc
+  [[noreturn]] void FailUnknownName(const Frame& frame, const SyntaxNode& node) const;
+  [[noreturn]] void FailForUse(const Frame& frame, const SyntaxNode& node, unsigned mask,
+                               std::string_view what);
   [[noreturn]] void FailUnknownFunction(const Frame& frame, const SyntaxNode& node) const;
 
   const Declarations& declarations_;
@@ -161,6 +163,7 @@ class Lowering {
   std::vector<Value> junction_times_;
   std::unordered_map<const char*, Syntax> syntax_;  // By the address of the text.
   size_t unlowered_ = 0;                            // Bindings that are not done.
+  size_t labels_ = 0;
   int untaken_ = 0;  // Positive inside a branch of `if` that constants rule out.
 };
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/model/diagnostic.h"
+#include "core/model/limits.h"
 #include "core/model/lowering.h"
 #include "core/model/spline.h"
 #include "core/model/text.h"
@@ -192,6 +193,8 @@ Expr Lowering::CombFor(int phase, int table) {
   const auto same = std::find_if(combs.begin(), combs.end(),
                                  [&](const Comb& comb) { return comb.fractions == fractions; });
   if (same != combs.end()) return known->second = same->symbol;
+  CheckLimit(declarations_.tables[table].site, combs.size() + 1, kMaxSampledTables,
+             "sampled tables with different times");
   return known->second =
              combs.emplace_back(Comb{model_.graph.Symbol(), std::move(fractions)}).symbol;
 }
@@ -298,27 +301,6 @@ void Lowering::FitDeclaredTable(int index) {
   }
   tables_[index].number = model_.graph.AddTable(std::move(fit));
   if (interpolation == Interpolation::kLinear) linear_tables_.push_back(tables_[index].number);
-}
-
-void Lowering::FailUnknownFunction(const Frame& frame, const SyntaxNode& node) const {
-  const std::string_view name = node.name;
-  if (const Binding* binding = Find(name, frame.scope);
-      binding != nullptr || IsReservedName(name)) {
-    const SyntaxNode* argument = frame.syntax.FirstChild(node);
-    const std::string_view at = argument != nullptr ? frame.TextOf(*argument) : "";
-    const bool timed = binding != nullptr && binding->value.Has(kUsesPath);
-    FailIn(frame.text, name, Cat(Quoted(name), " is a value, not a function"),
-           timed && at == "t"                                  ? std::string(name)
-           : timed && (at == "0" || at == "t0")                ? Cat("initial(", name, ")")
-           : timed && (at == "tf" || at == "T" || at == "end") ? Cat("final(", name, ")")
-                                                               : Cat(name, "*(", Excerpt(at), ")"));
-  }
-  std::vector<std::string_view> known;
-  for (const Placed<v1::Table>& table : declarations_.tables) known.push_back(table->name());
-  for (const Builtin& builtin : Builtins()) known.push_back(builtin.name);
-  const std::string_view other = BuiltinFor(name);
-  FailIn(frame.text, name, "unknown function " + Quoted(name),
-         other.empty() ? NearestWord(name, known) : other);
 }
 
 }  // namespace bolza

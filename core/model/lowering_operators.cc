@@ -124,9 +124,10 @@ Value Lowering::Combine(const Frame& frame, std::string_view part, Op op, const 
 void Lowering::AddLabel(const Frame& frame, std::string_view part, const Value& value) {
   const bool stand_in =
       frame.scope == static_cast<int>(model_.phases.size()) && value.Has(kUsesPath);
-  if (value.IsConstant() || stand_in || untaken_ > 0) return;
+  constexpr size_t kMostLabels = 20'000;
+  if (value.IsConstant() || stand_in || untaken_ > 0 || ++labels_ > kMostLabels) return;
   Label label{value.expr, Excerpt(part, 120), frame.text.site.Path()};
-  if (value.Has(kUsesFunctional)) return functionals_.AddLabel(std::move(label));
+  if (value.Has(kUsesFunctional)) return functionals_.AddLabel(label);
   model_.labels.push_back(std::move(label));
 }
 

@@ -250,7 +250,10 @@ absl::StatusOr<ParsedProblem> ReadProblem(const v1::ProblemFile& file) {
     }
     parsed.source = {file.name(), DecodeFile(file.content())};
     const YamlTree tree(parsed.source.text());
-    parsed.source.Add("", {tree.root().offset, tree.root().offset});
+    // A section that is needed but missing is reported at the start of the problem.
+    for (const char* section : {"time", "states", "minimize"}) {
+      parsed.source.Add(section, {tree.root().offset, tree.root().offset});
+    }
     ReadRoot(Cursor(tree.root(), parsed.source), file, parsed.problem);
   } catch (const Mistake& mistake) {
     return StatusOf(Describe(mistake, &parsed.source));

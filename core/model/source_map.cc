@@ -48,6 +48,12 @@ size_t OffsetInScalar(std::string_view text, size_t at, std::string_view before)
 
 }  // namespace
 
+void SourceMap::Add(std::string path, Entry entry) {
+  constexpr size_t kVeryLarge = 50'000;
+  if (entries_.size() >= kVeryLarge && path.ends_with(']')) return;
+  entries_.insert_or_assign(std::move(path), entry);
+}
+
 std::optional<SourcePosition> SourceMap::FindValue(std::string_view path, std::string_view value,
                                                    size_t offset) const {
   const auto entry = entries_.find(path);

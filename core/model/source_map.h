@@ -30,7 +30,8 @@ class SourceMap {
   // `text` is the file's content in UTF-8.
   SourceMap(std::string file, std::string text) : file_(std::move(file)), text_(std::move(text)) {}
 
-  void Add(std::string path, Entry entry) { entries_.insert_or_assign(std::move(path), entry); }
+  // Once the map is very large, it leaves out the items of lists.
+  void Add(std::string path, Entry entry);
 
   const std::string& file() const { return file_; }
   const std::string& text() const { return text_; }

@@ -57,7 +57,8 @@ std::vector<std::string_view> ContentLines(std::string_view text) {
       const bool spaced = hash + 1 == line.size() || line[hash + 1] == ' ';
       if (spaced || Trimmed(line).starts_with('#')) line = line.substr(0, hash);
     }
-    if (line.find_first_not_of(" \t,;|\"") != kNowhere) lines.push_back(line);
+    const bool fence = line.starts_with("```");
+    if (!fence && line.find_first_not_of(" \t,;|\"") != kNowhere) lines.push_back(line);
     if (lines.size() > 2 * kMaxTableValues) {
       FailInFile(begin, Cat("the table passes the limit of ", kMaxTableValues, " values"));
     }
@@ -155,60 +156,71 @@ class TableFile {
     for (Row& row : rows_) row.erase(row.begin(), row.begin() + empty);
   }
 
-  // Titles, column names and units stand above the first row that has numbers after its first cell.
-  // A row of two that starts with a number is data too, so that a slip in it is reported.
+  // Titles, column names and units stand above the numbers. A row that is partly numbers is kept,
+  // so that a slip in the first row of data is reported and not taken for a heading.
   void DropHeadings() {
-    const auto is_data = [&](const Row& row) {
-      if (row.size() < 2) return false;
-      const bool rest = std::all_of(row.begin() + 1, row.end(), IsNumber);
-      return rest || (IsNumber(row[0]) && (separator_ != kBlanks || row.size() == 2));
+    const auto numbers = [](const Row& row) {
+      return static_cast<size_t>(std::count_if(row.begin(), row.end(), IsNumber));
     };
-    auto first = std::find_if(rows_.begin(), rows_.end(), is_data);
-    if (first == rows_.end()) {
-      FailInFile(0, "the table file has no rows of two or more numbers");
+    const auto is_sentence = [&](const Row& row) {
+      return separator_ == kBlanks && 2 * numbers(row) < row.size();
+    };
+    auto first = std::find_if(rows_.begin(), rows_.end(), [&](const Row& row) {
+      return row.size() >= 2 && numbers(row) == row.size();
+    });
+    if (first == rows_.end()) FailInFile(0, "the table file has no row of two or more numbers");
+    while (first != rows_.begin() && numbers(first[-1]) > 0 && !is_sentence(first[-1])) --first;
+    const size_t width = first->size();
+    const bool named = first != rows_.begin() && first[-1].size() == width;
+    if (named && width > 2 && IsNumber(first->front())) {
+      Fail(first[-1][0], Cat("the file has ", width,
+                             " named columns, but a table is two columns, "
+                             "or a grid with its second axis in the first row"));
     }
-    // "Run 7" above two columns is a title, and a lone number there is a row with a gap.
-    const bool two_columns = rows_.back().size() == 2;
-    while (two_columns && first + 1 != rows_.end() && !IsNumber((*first)[0]) &&
-           (*first)[0].find_first_of("0123456789") != 0 && !(*first)[0].empty()) {
-      first = std::find_if(first + 1, rows_.end() - 1, is_data);
-    }
-    if (first != rows_.begin() && first[-1].size() == 1 && IsNumber(first[-1][0])) --first;
     rows_.erase(rows_.begin(), first);
   }
 
-  // "1,234" beside "0.5", or in quotes between commas, may have a thousands separator.
+  // Refuses what may be a thousands separator. Between semicolons a comma is a decimal mark, and
+  // elsewhere a point is.
   void CheckDecimalMarks() const {
-    std::string_view with_point;
-    std::string_view with_comma;
-    bool only_thousands = true;
+    struct Mark {
+      std::string_view first;
+      bool always_thousands = true;
+    };
+    Mark point;
+    Mark comma;
+    bool any_whole = false;
     for (const Row& row : rows_) {
       for (const std::string_view cell : row) {
-        const size_t comma = cell.find(',');
-        if (cell.find_first_of(".,") == kNowhere || !IsNumber(cell)) continue;
-        std::string_view& first = comma == kNowhere ? with_point : with_comma;
-        if (first.empty()) first = cell;
-        if (comma == kNowhere) continue;
+        if (!IsNumber(cell)) continue;
+        const size_t at = cell.find_first_of(".,");
+        any_whole |= at == kNowhere;
+        if (at == kNowhere) continue;
+        Mark& mark = cell[at] == '.' ? point : comma;
+        if (mark.first.empty()) mark.first = cell;
         const size_t lead = cell.find_first_of("0123456789");
-        only_thousands &= cell.size() == comma + 4 && cell[lead] != '0' && comma - lead <= 3;
+        mark.always_thousands &= cell.size() == at + 4 && cell[lead] != '0' && at - lead <= 3;
       }
     }
-    if (with_comma.empty()) return;
-    if (!with_point.empty()) {
-      Fail(with_comma, Cat(Quoted(with_comma), " has a comma but ", Quoted(with_point),
-                           " has a point; use one decimal mark and no thousands separators"));
+    if (!comma.first.empty() && !point.first.empty()) {
+      Fail(comma.first, Cat(Quoted(comma.first), " has a comma but ", Quoted(point.first),
+                            " has a point; use one decimal mark and no thousands separators"));
     }
-    if (only_thousands && separator_ != ';') {
-      Fail(with_comma, Cat("the comma of ", Quoted(with_comma),
-                           " may mark decimals or thousands; "
-                           "use a decimal point and no thousands separators"));
+    const Mark& foreign = separator_ == ';' ? point : comma;
+    if (!foreign.first.empty() && foreign.always_thousands && any_whole) {
+      Fail(foreign.first, Cat(Quoted(foreign.first),
+                              " may have decimals or a thousands separator; "
+                              "remove the separators, or give one number a fourth decimal"));
     }
   }
 
   double Add(std::string_view cell, v1::Values& values) const {
     const std::optional<double> number = NumberIn(cell);
     if (!number) {
-      Fail(cell, cell.empty() ? "a value is missing here" : Cat(Quoted(cell), " is not a number"));
+      Fail(cell, cell.empty() ? "a value is missing here"
+                              : Cat(Quoted(cell),
+                                    " is not a plain number: a cell has no words, units or "
+                                    "thousands separators, and a title starts with #"));
     }
     char buffer[32];
     values.add_values(buffer, std::to_chars(buffer, std::end(buffer), *number).ptr - buffer);

@@ -22,12 +22,18 @@ std::string_view LineAround(std::string_view text, size_t offset) {
   return text.substr(begin, text.find('\n', begin) - begin);
 }
 
-// YAML is fussy about tabs that do no harm. Those that indent a line with content stay.
-void ReplaceHarmlessTabs(std::string& text) {
+// Blanks out, byte for byte, what YAML refuses but does no harm: tabs that do not indent content,
+// the fences of a pasted code block, and the comment lines that people add to JSON.
+void ForgiveLines(std::string& text, bool json) {
   for (size_t begin = 0; begin < text.size();) {
     const size_t end = std::min(text.find('\n', begin), text.size());
     const size_t content = std::min(text.find_first_not_of(" \t", begin), end);
-    const size_t from = content == end || text[content] == '#' ? begin : content;
+    const std::string_view line = std::string_view(text).substr(begin);
+    // libyaml's time is quadratic in the number of these.
+    if (line.starts_with("%TAG")) FailInFile(begin, "a problem file cannot have %TAG directives");
+    if (line.starts_with("```") || (json && text.compare(content, 2, "//") == 0))
+      text[content] = '#';
+    const size_t from = json || content == end || text[content] == '#' ? begin : content;
     std::replace(text.data() + from, text.data() + end, '\t', ' ');
     begin = end + 1;
   }
@@ -47,7 +53,7 @@ void JoinSurrogateEscapes(std::string& text) {
     const unsigned low = unit_at(at + 6);
     if (high >> 10 != 0xD800 >> 10 || low >> 10 != 0xDC00 >> 10) continue;
     char escape[16];
-    std::snprintf(escape, sizeof escape, "\\U%08X\\\n",
+    std::snprintf(escape, sizeof escape, "\\\n\\U%08X",
                   0x10000 + ((high & 0x3FF) << 10 | (low & 0x3FF)));
     text.replace(at, 12, escape);
   }
@@ -57,8 +63,9 @@ void JoinSurrogateEscapes(std::string& text) {
 class Events {
  public:
   explicit Events(std::string_view text) : text_(text) {
-    ReplaceHarmlessTabs(text_);
-    if (Trimmed(text_).starts_with('{')) JoinSurrogateEscapes(text_);
+    const bool json = Trimmed(text_).starts_with('{');
+    ForgiveLines(text_, json);
+    if (json) JoinSurrogateEscapes(text_);
     if (yaml_parser_initialize(&parser_) == 0) throw std::bad_alloc();
     yaml_parser_set_encoding(&parser_, YAML_UTF8_ENCODING);
     yaml_parser_set_input_string(&parser_, reinterpret_cast<const unsigned char*>(text_.data()),
@@ -128,6 +135,9 @@ class Events {
       const bool first = Trimmed(line).data() == text_.data() + at;
       FailOnLine(at, first ? "this line's indentation matches none of the lines before it"
                            : "unexpected text after a complete value");
+    }
+    if (text_.find(kReplacementCharacter, line.data() - text_.data()) < at) {
+      FailOnLine(at, "this line is not UTF-8; save the file as UTF-8");
     }
     FailOnLine(at, Cat("invalid YAML: ", problem, " ", context));
   }

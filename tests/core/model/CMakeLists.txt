@@ -1,0 +1,1 @@
+bolza_test(model bolza_model Threads::Threads)

@@ -1,0 +1,10 @@
+# run.sh builds these with Clang and libFuzzer. Any other build only compiles them, on request.
+foreach(name expression problem)
+  if(BOLZA_SANITIZE MATCHES "fuzzer-no-link")
+    add_executable(${name}_fuzzer ${name}_fuzzer.cc)
+    target_link_options(${name}_fuzzer PRIVATE -fsanitize=fuzzer)
+  else()
+    add_library(${name}_fuzzer OBJECT EXCLUDE_FROM_ALL ${name}_fuzzer.cc)
+  endif()
+  target_link_libraries(${name}_fuzzer PRIVATE bolza_model)
+endforeach()
