@@ -46,16 +46,22 @@ Row Split(std::string_view line, char separator) {
   return row;
 }
 
+// A spreadsheet's #N/A or #DIV/0! is a cell, and must be reported.
+bool StartsComment(std::string_view line, size_t hash) {
+  const std::string_view rest = line.substr(hash + 1);
+  const std::string_view word = rest.substr(0, rest.find_first_of(",;\t "));
+  if (word == "N/A" || word == "NV" || word.ends_with('!') || word.ends_with('?')) return false;
+  return word.empty() || Trimmed(line.substr(0, hash)).empty();
+}
+
 // The lines that hold anything but a comment.
 std::vector<std::string_view> ContentLines(std::string_view text) {
   std::vector<std::string_view> lines;
   for (size_t begin = 0; begin < text.size();) {
     const size_t end = std::min(text.find('\n', begin), text.size());
     std::string_view line = text.substr(begin, end - begin);
-    if (const size_t hash = line.find('#'); hash != kNowhere) {
-      // A spreadsheet's #N/A or #DIV/0! is a cell.
-      const bool spaced = hash + 1 == line.size() || line[hash + 1] == ' ';
-      if (spaced || Trimmed(line).starts_with('#')) line = line.substr(0, hash);
+    if (const size_t hash = line.find('#'); hash != kNowhere && StartsComment(line, hash)) {
+      line = line.substr(0, hash);
     }
     const bool fence = line.starts_with("```");
     if (!fence && line.find_first_not_of(" \t,;|\"") != kNowhere) lines.push_back(line);
@@ -147,6 +153,14 @@ class TableFile {
     FailInFile(cell.data() - text_.data(), std::move(message), cell);
   }
 
+  [[noreturn]] void FailWithoutData() const {
+    const std::string message = "the table file has no row that is just two or more numbers";
+    if (rows_.empty()) FailInFile(0, message);
+    const auto cell = std::find_if_not(rows_.back().begin(), rows_.back().end(), IsNumber);
+    if (cell == rows_.back().end()) Fail(rows_.back()[0], message);
+    Fail(*cell, Cat(message, "; the last has ", Quoted(*cell)));
+  }
+
   void DropEmptyColumns() {
     size_t empty = kNowhere;
     for (const Row& row : rows_) {
@@ -168,7 +182,7 @@ class TableFile {
     auto first = std::find_if(rows_.begin(), rows_.end(), [&](const Row& row) {
       return row.size() >= 2 && numbers(row) == row.size();
     });
-    if (first == rows_.end()) FailInFile(0, "the table file has no row of two or more numbers");
+    if (first == rows_.end()) FailWithoutData();
     while (first != rows_.begin() && numbers(first[-1]) > 0 && !is_sentence(first[-1])) --first;
     const size_t width = first->size();
     const bool named = first != rows_.begin() && first[-1].size() == width;

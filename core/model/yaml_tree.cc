@@ -63,7 +63,7 @@ void JoinSurrogateEscapes(std::string& text) {
 class Events {
  public:
   explicit Events(std::string_view text) : text_(text) {
-    const bool json = Trimmed(text_).starts_with('{');
+    const bool json = Trimmed(text_).starts_with('{') || text_.starts_with("//");
     ForgiveLines(text_, json);
     if (json) JoinSurrogateEscapes(text_);
     if (yaml_parser_initialize(&parser_) == 0) throw std::bad_alloc();

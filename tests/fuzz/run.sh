@@ -15,8 +15,7 @@ if [[ ! $seconds =~ ^[1-9][0-9]*$ ]]; then
   exit 2
 fi
 
-source deploy/packages.sh
-install_packages "${build_packages[@]}" "${test_packages[@]}" clang libclang-rt-dev llvm
+deploy/packages.sh build test fuzz
 
 cmake -S . -B build-fuzz -G Ninja -DCMAKE_C_COMPILER=clang -DCMAKE_CXX_COMPILER=clang++ \
   -DBOLZA_SANITIZE=fuzzer-no-link,address,undefined >/dev/null

@@ -153,7 +153,9 @@ TEST(TableFile, ReportsAMistakeInItsOwnLines) {
            {"0;1.500\n1;12.000\n", "d.csv:1:3: '1.500' may have decimals or a thousands"},
            {"0,\"1,500\"\n1,\"12,000\"\n", "d.csv:1:4: '1,500' may have decimals or a thousands"},
            {"0.5;1,5\n1;2\n", "d.csv:1:5: '1,5' has a comma but '0.5' has a point"},
-           {"x,y\n", "d.csv:1:1: the table file has no row"}}) {
+           {"#DIV/0!,1\n1,2\n2,3\n", "d.csv:1:1: '#DIV/0!' is not"},
+           {"0,1,ok\n1,2,ok\n",
+            "d.csv:2:5: the table file has no row that is just two or more numbers"}}) {
     EXPECT_THAT(FormatDiagnostic(MistakeIn(Using("{file: d.csv}", "0"), {{"d.csv", content}})),
                 HasSubstr(message));
   }
