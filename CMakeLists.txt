@@ -59,6 +59,8 @@ endfunction()
 
 add_subdirectory(proto)
 add_subdirectory(core)
+add_subdirectory(client)
+add_subdirectory(server)
 if(BOLZA_TESTS)
   enable_testing()
   add_subdirectory(tests)
