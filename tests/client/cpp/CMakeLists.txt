@@ -1,0 +1,1 @@
+bolza_test(client bolza_client)

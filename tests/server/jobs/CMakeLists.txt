@@ -1,0 +1,1 @@
+bolza_test(jobs bolza_fake_engine)

@@ -1,0 +1,1 @@
+bolza_test(store bolza_store)
