@@ -1,1 +1,6 @@
 bolza_subdirectories()
+bolza_library(core
+  PUBLIC bolza_proto bolza_model absl::statusor
+  PRIVATE bolza_methods absl::strings absl::str_format
+  bolza_ipm
+)

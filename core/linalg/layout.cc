@@ -23,7 +23,7 @@ Layout::Layout(std::vector<PhaseShape> phase_shapes, std::vector<JunctionShape> 
     phase.first_final_state = first_static;
     first_static += phase.states;
   }
-  variable_packs = PacksFor(first_static + statics);
+  variable_packs = PacksFor(first_static + statics + 1);  // So that no vector is empty.
 
   int next_row = row_packs * kLanes;
   for (size_t j = 0; j < junction_shapes.size(); ++j) {
@@ -41,7 +41,7 @@ Layout::Layout(std::vector<PhaseShape> phase_shapes, std::vector<JunctionShape> 
     }
     for (int i = 0; i < statics; ++i) junction.columns.push_back(first_static + i);
   }
-  row_packs = PacksFor(next_row);
+  row_packs = PacksFor(next_row + 1);
 }
 
 }  // namespace bolza

@@ -4,7 +4,7 @@
 #define HWY_TARGET_INCLUDE "core/linalg/vector.cc"
 #include <hwy/foreach_target.h>
 
-#include "core/expr/lanes-inl.h"
+#include "core/linalg/combine_rows-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace bolza::HWY_NAMESPACE {
@@ -24,6 +24,12 @@ void AddScaled(Span out, ConstSpan x, double factor, ConstSpan y) {
 
 void AddProduct(Span out, double factor, ConstSpan x, ConstSpan y) {
   for (size_t i = 0; i < out.size(); ++i) out[i] += factor * x[i] * y[i];
+}
+
+void AddCombination(Span out, std::span<const double> factors, ConstSpan rows) {
+  const int width = static_cast<int>(out.size());
+  const int count = static_cast<int>(factors.size());
+  CombineRows(DenseTerms<double>{count, factors.data(), 1, rows.data(), width}, width, out.data());
 }
 
 double Dot(ConstSpan x, ConstSpan y) {
@@ -65,6 +71,7 @@ HWY_EXPORT(Fill);
 HWY_EXPORT(Scale);
 HWY_EXPORT(AddScaled);
 HWY_EXPORT(AddProduct);
+HWY_EXPORT(AddCombination);
 HWY_EXPORT(Dot);
 HWY_EXPORT(SumNorm);
 HWY_EXPORT(WeightedSumNorm);
@@ -77,6 +84,9 @@ void AddScaled(Span out, ConstSpan x, double factor, ConstSpan y) {
 }
 void AddProduct(Span out, double factor, ConstSpan x, ConstSpan y) {
   HWY_DYNAMIC_DISPATCH(AddProduct)(out, factor, x, y);
+}
+void AddCombination(Span out, std::span<const double> factors, ConstSpan rows) {
+  HWY_DYNAMIC_DISPATCH(AddCombination)(out, factors, rows);
 }
 double Dot(ConstSpan x, ConstSpan y) { return HWY_DYNAMIC_DISPATCH(Dot)(x, y); }
 double SumNorm(ConstSpan x) { return HWY_DYNAMIC_DISPATCH(SumNorm)(x); }

@@ -1,0 +1,24 @@
+// Makes the next mesh from what verification found on this one.
+#pragma once
+
+#include <vector>
+
+#include "core/analysis/verification.h"
+
+namespace bolza {
+
+// Splits the intervals whose errors are too large, moves nodes onto the ends of the arcs, and
+// smooths singular controls. `round` counts the refinements so far: errors that survive many come
+// from a kink or a jump, and fall slowly, so later rounds split more finely.
+std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& trajectory,
+                                const Verification& verification, int round);
+
+// How far, in tau, the ends of the controls' arcs are from the nearest nodes. While that is large,
+// the switching times are only as good as the mesh.
+double Misalignment(const Trajectory& trajectory, const Verification& verification);
+
+// The controls of a phase that enter linearly and that no equality fixes. They are bang-bang or
+// singular, and are smoothed from the first mesh on.
+std::vector<bool> LinearControls(const Functions& functions, int p);
+
+}  // namespace bolza

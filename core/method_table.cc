@@ -1,0 +1,24 @@
+#include "core/method_table.h"
+
+#include "core/methods/ipm/ipm.h"
+
+namespace bolza {
+
+std::span<const Method* const> AllMethods() {
+  static const Method kAuto{
+      .name = "auto", .options = IpmMethod().options, .solve = IpmMethod().solve};
+  static const Method* const kMethods[] = {
+      &kAuto,
+      &IpmMethod(),
+  };
+  return kMethods;
+}
+
+const Method* FindMethod(std::string_view name) {
+  for (const Method* method : AllMethods()) {
+    if (method->name == name) return method;
+  }
+  return nullptr;
+}
+
+}  // namespace bolza

@@ -1,0 +1,140 @@
+#include "core/methods/ipm/barrier.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "core/methods/ipm/barrier.cc"
+#include <hwy/foreach_target.h>
+
+#include "core/expr/lane_math-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace bolza::HWY_NAMESPACE {
+namespace {
+
+// The slope of section 3.7 of Waechter and Biegler. Between two limits it cancels.
+constexpr double kDamping = 1e-4;
+
+HWY_INLINE Lanes Distance(const Side& side, ConstSpan w) {
+  return IfLess(0.0, side.weight, side.sign * (w[side.index] - side.limit), 1.0);
+}
+
+double BarrierValue(Sides sides, ConstSpan w) {
+  Lanes sum = 0.0;
+  for (const Side& side : sides) {
+    sum += side.weight * (kDamping * side.sign * w[side.index] - Log(Distance(side, w)));
+  }
+  return SumOf(sum);
+}
+
+void AddLimitForces(Sides sides, ConstSpan z, Span gradient) {
+  for (size_t s = 0; s < sides.size(); ++s) gradient[sides[s].index] -= sides[s].sign * z[s];
+}
+
+Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z, double mu) {
+  Lanes sum = 0.0, largest = 0.0, deviation = 0.0;
+  for (size_t s = 0; s < sides.size(); ++s) {
+    const Lanes product = Distance(sides[s], w) * z[s];
+    sum += product;
+    largest = Max(largest, product);
+    deviation += Abs(product - mu * sides[s].weight);
+  }
+  return {SumOf(sum), MaxOf(largest), SumOf(deviation)};
+}
+
+void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal) {
+  for (size_t s = 0; s < sides.size(); ++s)
+    diagonal[sides[s].index] += z[s] / Distance(sides[s], w);
+}
+
+void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs) {
+  for (const Side& side : sides) {
+    rhs[side.index] += side.sign * mu * side.weight * (1.0 / Distance(side, w) - kDamping);
+  }
+}
+
+StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
+                           double fraction, Span dz) {
+  // The largest shares of a distance and of a multiplier that a full step would take away.
+  Lanes primal_loss = fraction, dual_loss = fraction, slope = 0.0;
+  for (size_t s = 0; s < sides.size(); ++s) {
+    const Side& side = sides[s];
+    const Lanes inverse = 1.0 / Distance(side, w);
+    const Lanes gain = IfLess(0.0, side.weight, side.sign * dw[side.index], 0.0);
+    const Lanes step = (mu * side.weight - z[s] * gain) * inverse - z[s];
+    Set(dz[s], step);
+    primal_loss = Max(primal_loss, -gain * inverse);
+    dual_loss = Max(dual_loss, IfLess(step, 0.0, -step / z[s], 0.0));
+    slope += side.weight * gain * (kDamping - inverse);
+  }
+  return {fraction / MaxOf(primal_loss), fraction / MaxOf(dual_loss), SumOf(slope)};
+}
+
+void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z) {
+  const double narrow = 1 / spread;
+  for (size_t s = 0; s < sides.size(); ++s) {
+    const Lanes central = mu * sides[s].weight / Distance(sides[s], w);
+    Set(z[s], Max(Min(z[s], spread * central), narrow * central));
+  }
+}
+
+}  // namespace
+}  // namespace bolza::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace bolza {
+
+HWY_EXPORT(BarrierValue);
+HWY_EXPORT(AddLimitForces);
+HWY_EXPORT(MeasureComplementarity);
+HWY_EXPORT(AddBarrierCurvature);
+HWY_EXPORT(SubtractBarrierGradient);
+HWY_EXPORT(StepMultipliers);
+HWY_EXPORT(ClampMultipliers);
+
+void AddSides(int index, const Pack& lower, const Pack& upper, const Pack& weight,
+              std::vector<Side>& sides) {
+  for (const double sign : {1.0, -1.0}) {
+    const Pack& limit = sign > 0 ? lower : upper;
+    Side side{.index = index, .sign = sign};
+    bool any = false;
+    for (int lane = 0; lane < kLanes; ++lane) {
+      if (!std::isfinite(limit[lane]) || !(weight[lane] > 0)) continue;
+      side.limit[lane] = limit[lane];
+      side.weight[lane] = weight[lane];
+      any = true;
+    }
+    if (any) sides.push_back(side);
+  }
+}
+
+double BarrierValue(Sides sides, ConstSpan w) {
+  return HWY_DYNAMIC_DISPATCH(BarrierValue)(sides, w);
+}
+
+void AddLimitForces(Sides sides, ConstSpan z, Span gradient) {
+  HWY_DYNAMIC_DISPATCH(AddLimitForces)(sides, z, gradient);
+}
+
+Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z, double mu) {
+  return HWY_DYNAMIC_DISPATCH(MeasureComplementarity)(sides, w, z, mu);
+}
+
+void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal) {
+  HWY_DYNAMIC_DISPATCH(AddBarrierCurvature)(sides, w, z, diagonal);
+}
+
+void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs) {
+  HWY_DYNAMIC_DISPATCH(SubtractBarrierGradient)(sides, w, mu, rhs);
+}
+
+StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
+                           double fraction, Span dz) {
+  return HWY_DYNAMIC_DISPATCH(StepMultipliers)(sides, w, z, dw, mu, fraction, dz);
+}
+
+void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z) {
+  HWY_DYNAMIC_DISPATCH(ClampMultipliers)(sides, w, mu, spread, z);
+}
+
+}  // namespace bolza
+#endif

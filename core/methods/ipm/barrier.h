@@ -1,0 +1,60 @@
+// The logarithmic barrier on the limits of a vector w:  -mu * sum of weight*log(distance).
+//
+// A limit along a path has its quadrature weight, so mu means the same on every mesh. Each limit
+// has a multiplier z >= 0, and the central path has distance*z = mu*weight.
+#pragma once
+
+#include <vector>
+
+#include "core/expr/pack.h"
+
+namespace bolza {
+
+// The lower or the upper limits of one pack of w.
+struct Side {
+  Pack limit;
+  Pack weight;  // 0 in a lane with no limit.
+  int index;
+  double sign;  // distance = sign*(w - limit).
+};
+
+// Appends the sides of w[index] that have a finite limit in a lane of positive weight.
+void AddSides(int index, const Pack& lower, const Pack& upper, const Pack& weight,
+              std::vector<Side>& sides);
+
+// The vectors z below have a pack for each side.
+using Sides = std::span<const Side>;
+
+// The barrier for mu = 1, with a slight slope that keeps a one-sided variable from running off.
+double BarrierValue(Sides sides, ConstSpan w);
+
+// Adds the limits' term, -sign*z, to the gradient of a Lagrangian.
+void AddLimitForces(Sides sides, ConstSpan z, Span gradient);
+
+struct Complementarity {
+  double sum = 0;        // Of distance*z: the duality gap.
+  double largest = 0;    // Of distance*z.
+  double deviation = 0;  // The sum of |distance*z - mu*weight|.
+};
+Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z, double mu);
+
+// diagonal += z/distance.
+void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal);
+
+// Subtracts the barrier's gradient from a right-hand side.
+void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs);
+
+struct StepLimits {
+  double primal =
+      1;  // The longest steps, up to 1, that go at most `fraction` of the way to a limit.
+  double dual = 1;
+  double barrier_slope = 0;  // The derivative of BarrierValue along dw.
+};
+// Sets dz to the Newton step for dw.
+StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
+                           double fraction, Span dz);
+
+// Keeps distance*z within `spread` times mu*weight, on either side.
+void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z);
+
+}  // namespace bolza

@@ -1,0 +1,245 @@
+#include "core/methods/ipm/barrier_problem.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/linalg/vector.h"
+
+namespace bolza {
+namespace {
+
+// Limits on states and rows give way by this much, so that a trajectory that is forced along one
+// still leaves an interior.
+constexpr double kRelaxation = 1e-10;
+
+void Relax(Pack& lower, Pack& upper) {
+  for (int lane = 0; lane < kLanes; ++lane) {
+    lower[lane] -= kRelaxation * std::max(1.0, std::abs(lower[lane]));
+    upper[lane] += kRelaxation * std::max(1.0, std::abs(upper[lane]));
+  }
+}
+
+// Moves each limited variable to at least margin(side, lane) from the limit, or to 45% of its
+// range.
+template <typename Margin>
+void PushInside(Sides sides, int begin, int end, Margin margin, Span w) {
+  for (int s = begin; s < end; ++s) {
+    const Side& side = sides[s];
+    const int other = side.sign > 0 ? s + 1 : s - 1;
+    const bool paired = other >= begin && other < end && sides[other].index == side.index;
+    for (int lane = 0; lane < kLanes; ++lane) {
+      if (side.weight[lane] == 0) continue;
+      const bool closed = paired && sides[other].weight[lane] > 0;
+      const double range =
+          closed ? std::abs(side.limit[lane] - sides[other].limit[lane]) : INFINITY;
+      const double least = std::min(
+          std::max(margin(side, lane, range), 1e-14 * std::abs(side.limit[lane])), 0.45 * range);
+      double& value = w[side.index][lane];
+      if (!(side.sign * (value - side.limit[lane]) >= least))
+        value = side.limit[lane] + side.sign * least;
+    }
+  }
+}
+
+}  // namespace
+
+BarrierProblem::BarrierProblem(Nlp& nlp, std::optional<Elasticity> elasticity)
+    : nlp_(&nlp), elasticity_(std::move(elasticity)) {
+  Limits limits = nlp.VariableLimits();
+  for (const PhaseLayout& phase : nlp.layout().phases) {
+    for (int block = 0; block < phase.blocks; ++block) {
+      for (int slot = phase.Slot(0); slot < phase.Slot(phase.states); ++slot) {
+        Relax(limits.lower[phase.VariablesOf(block) + slot],
+              limits.upper[phase.VariablesOf(block) + slot]);
+      }
+    }
+  }
+  for (int i = 0; i < variable_packs(); ++i) {
+    AddSides(i, limits.lower[i], limits.upper[i], nlp.variable_weights()[i], sides_);
+  }
+  variable_sides_ = static_cast<int>(sides_.size());
+  AddSlacks();
+  if (elastic()) AddElastics();
+  for (const Side& side : sides_) {
+    for (const double weight : side.weight.lane) {
+      total_weight_ += weight;
+      largest_weight_ = std::max(largest_weight_, weight);
+    }
+  }
+}
+
+void BarrierProblem::AddSlacks() {
+  Limits limits = nlp_->RowLimits();
+  for (int row = 0; row < nlp_->layout().row_packs; ++row) {
+    Pack coefficient{}, weight{};
+    bool any = false;
+    for (int lane = 0; lane < kLanes; ++lane) {
+      if (limits.lower[row][lane] == limits.upper[row][lane]) continue;
+      coefficient[lane] = -1;
+      weight[lane] = nlp_->row_weights()[row][lane];
+      any = true;
+    }
+    if (!any) continue;
+    Relax(limits.lower[row], limits.upper[row]);
+    AddSides(size(), limits.lower[row], limits.upper[row], weight, sides_);
+    auxiliaries_.push_back({coefficient, row});
+  }
+  slacks_ = static_cast<int>(auxiliaries_.size());
+  plain_sides_ = static_cast<int>(sides_.size());
+}
+
+void BarrierProblem::AddElastics() {
+  const Layout& layout = nlp_->layout();
+  const Vector shares = nlp_->RowShares();
+  for (int row = 0; row < layout.row_packs; ++row) {
+    if (MaxNorm({&shares[row], 1}) == 0) continue;
+    for (const double sign : {-1.0, 1.0}) {
+      AddSides(size(), Pack{}, Pack::Of(INFINITY), shares[row], sides_);
+      Auxiliary& auxiliary = auxiliaries_.emplace_back(Auxiliary{.row = row});
+      for (int lane = 0; lane < kLanes; ++lane)
+        auxiliary.coefficient[lane] = shares[row][lane] > 0 ? sign : 0;
+    }
+  }
+  is_defect_.resize(layout.row_packs);
+  for (const PhaseLayout& phase : layout.phases) {
+    for (int block = 0; block < phase.blocks; ++block) {
+      std::fill_n(is_defect_.begin() + phase.RowsOf(block), phase.Slot(phase.states), true);
+    }
+  }
+  offset_.resize(variable_packs());
+}
+
+// The price of a row's surplus or deficit, per unit of its weight.
+double BarrierProblem::PriceOf(int row) const {
+  return elasticity_->penalty * (is_defect_[row] ? elasticity_->defect_factor : 1);
+}
+
+double BarrierProblem::Violation(ConstSpan w, double residual) const {
+  return elastic() ? std::max(residual, MaxNorm(w.subspan(variable_packs() + slacks_))) : residual;
+}
+
+bool BarrierProblem::Evaluate(ConstSpan w, Values& values) {
+  values.residual.resize(nlp_->layout().row_packs);
+  values.objective = values.nlp_objective = nlp_->Evaluate(w, values.residual);
+  const ConstSpan extra = w.subspan(variable_packs());
+  for (size_t a = 0; a < auxiliaries_.size(); ++a) {
+    Pack& row = values.residual[auxiliaries_[a].row];
+    for (int lane = 0; lane < kLanes; ++lane)
+      row[lane] += auxiliaries_[a].coefficient[lane] * extra[a][lane];
+  }
+  if (elastic()) {
+    values.objective *= elasticity_->objective_factor;
+    for (size_t a = slacks_; a < auxiliaries_.size(); ++a) {
+      const int row = auxiliaries_[a].row;
+      values.objective += PriceOf(row) * Dot({&extra[a], 1}, {&nlp_->row_weights()[row], 1});
+    }
+    if (elasticity_->proximity > 0) {
+      AddScaled(offset_, w, -1, elasticity_->center);
+      for (Pack& pack : offset_) {
+        for (double& value : pack.lane) value *= value;
+      }
+      values.objective += elasticity_->proximity / 2 * Dot(offset_, nlp_->variable_weights());
+    }
+  }
+  values.barrier = BarrierValue(sides_, w);
+  values.infeasibility = WeightedSumNorm(values.residual, nlp_->row_weights());
+  return std::isfinite(values.objective + values.barrier + values.infeasibility);
+}
+
+bool BarrierProblem::Differentiate(const Iterate& at, Span gradient) {
+  if (!nlp_->Differentiate(at.w, at.y, elastic() ? elasticity_->objective_factor : 1, gradient)) {
+    return false;
+  }
+  if (!elastic()) return true;
+  for (size_t a = slacks_; a < auxiliaries_.size(); ++a) {
+    const int row = auxiliaries_[a].row;
+    Scale(gradient.subspan(variable_packs() + a, 1), PriceOf(row), {&nlp_->row_weights()[row], 1});
+  }
+  if (elasticity_->proximity > 0) {
+    AddScaled(offset_, at.w, -1, elasticity_->center);
+    AddProduct(gradient.first(variable_packs()), elasticity_->proximity, offset_,
+               nlp_->variable_weights());
+  }
+  return true;
+}
+
+template <typename Margin>
+std::optional<Iterate> BarrierProblem::Start(const NlpPoint& point, double mu, Margin margin) {
+  Iterate iterate{point.x, point.y, Vector(sides_.size())};
+  iterate.w.resize(size());
+  PushInside(sides_, 0, variable_sides_, margin, iterate.w);
+  Vector rows(nlp_->layout().row_packs);
+  if (std::isnan(nlp_->Evaluate(iterate.w, rows))) return std::nullopt;
+  for (int a = 0; a < slacks_; ++a) {
+    AddProduct({&iterate.w[variable_packs() + a], 1}, -1, {&auxiliaries_[a].coefficient, 1},
+               {&rows[auxiliaries_[a].row], 1});
+  }
+  PushInside(sides_, variable_sides_, plain_sides_, margin, iterate.w);
+  if (elastic() && !CenterElastics(mu, iterate)) return std::nullopt;
+  return iterate;
+}
+
+std::optional<Iterate> BarrierProblem::ColdStart(const NlpPoint& guess, double mu) {
+  constexpr double kPush = 1e-2;
+  std::optional<Iterate> iterate = Start(guess, mu, [](const Side& side, int lane, double range) {
+    return kPush * std::min(std::max(1.0, std::abs(side.limit[lane])), range);
+  });
+  if (!iterate) return std::nullopt;
+  Fill(iterate->y, 0);
+  for (int s = 0; s < plain_sides_; ++s) iterate->z[s] = sides_[s].weight;
+  ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, 10, iterate->z);
+  return iterate;
+}
+
+std::optional<Iterate> BarrierProblem::WarmStart(const NlpPoint& solution, double mu) {
+  const auto multiplier = [&](const Side& side, int lane) {
+    const int a = side.index - variable_packs();
+    const Pack& net = a < 0 ? solution.z[side.index] : solution.y[auxiliaries_[a].row];
+    return std::max(0.0, -side.sign * net[lane]);
+  };
+  // A limit that pushes hard keeps its multiplier and gets the distance to match; any other keeps
+  // its distance.
+  const double root = std::sqrt(mu);
+  std::optional<Iterate> iterate = Start(solution, mu, [&](const Side& side, int lane, double) {
+    return mu / std::max(multiplier(side, lane) / side.weight[lane], root);
+  });
+  if (!iterate) return std::nullopt;
+  for (int s = 0; s < plain_sides_; ++s) {
+    for (int lane = 0; lane < kLanes; ++lane) iterate->z[s][lane] = multiplier(sides_[s], lane);
+  }
+  ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, 10, iterate->z);
+  return iterate;
+}
+
+// p and n minimise  price*(p + n) - mu*share*log(p*n)  subject to  p - n = c: equation (33).
+bool BarrierProblem::CenterElastics(double mu, Iterate& iterate) {
+  const Span elastics = Span(iterate.w).subspan(variable_packs() + slacks_);
+  Fill(elastics, 1);
+  Values values;
+  if (!Evaluate(iterate.w, values)) return false;
+  for (size_t e = 0; e < elastics.size(); ++e) {
+    const Auxiliary& auxiliary = auxiliaries_[slacks_ + e];
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const double weight = mu * sides_[plain_sides_ + e].weight[lane];
+      elastics[e][lane] = 0;
+      if (weight == 0) continue;
+      const double unit =
+          weight / (PriceOf(auxiliary.row) * nlp_->row_weights()[auxiliary.row][lane]);
+      const double c = -auxiliary.coefficient[lane] * values.residual[auxiliary.row][lane];
+      const double root = std::hypot(unit, c);
+      elastics[e][lane] = (unit + (c > 0 ? root + c : unit * unit / (root - c))) / 2;
+      iterate.z[plain_sides_ + e][lane] = weight / elastics[e][lane];
+    }
+  }
+  return true;
+}
+
+NlpPoint BarrierProblem::PointOf(const Iterate& iterate) const {
+  NlpPoint point{Vector(iterate.w.begin(), iterate.w.begin() + variable_packs()), iterate.y,
+                 Vector(variable_packs())};
+  AddLimitForces(sides().first(variable_sides_), iterate.z, point.z);
+  return point;
+}
+
+}  // namespace bolza

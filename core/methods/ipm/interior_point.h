@@ -1,0 +1,86 @@
+// A primal-dual interior-point method with a filter line search.
+//
+// A. Waechter and L. T. Biegler, "On the implementation of an interior-point filter line-search
+// algorithm for large-scale nonlinear programming", Mathematical Programming 106 (2006), Algorithm
+// A. Its norms are integrals over time, so that it behaves alike on every mesh.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "core/methods/ipm/barrier_problem.h"
+#include "core/methods/ipm/filter.h"
+#include "core/methods/ipm/line_search.h"
+#include "core/methods/ipm/newton_system.h"
+#include "core/methods/method.h"
+
+namespace bolza {
+
+class InteriorPoint {
+ public:
+  struct Options {
+    double tolerance = 1e-8;      // On the scaled KKT error.
+    double gap_tolerance = 1e-8;  // On the duality gap, relative to the objective.
+    int max_iterations = 500;
+    Iteration::Stage stage = Iteration::Stage::kOptimizing;
+    std::vector<Quantity> quantities;  // Reported beside the method's own.
+    // If set, it is asked after each step whether to end, as converged, at once.
+    std::function<bool(const Iterate&)> is_enough;
+  };
+
+  // The problem and the monitor must outlive this.
+  InteriorPoint(BarrierProblem& problem, Monitor& monitor);
+
+  // May be called again, for example after a change of the elasticity.
+  Ending Solve(Iterate start, double mu, const Options& options);
+
+  // Where Solve ended. After kStopped or kFailed, x is that of the best point so far.
+  const State& state() const { return state_; }
+  Trajectory CurrentTrajectory() const;
+  double mu() const { return mu_; }
+  double kkt_error() const { return errors_.kkt; }
+  // Why Solve failed, as a clause.
+  const std::string& reason() const { return reason_; }
+
+ private:
+  struct Errors {
+    double kkt = INFINITY;  // E_0 of equation (5).
+    double primal = 0;      // The largest |c|.
+    double dual = 0;        // The scaled integral of the Lagrangian's gradient.
+    double gap = 0;         // Relative to the objective.
+  };
+
+  Ending Run();
+  void EstimateMultipliers();
+  void MeasureErrors();
+  double BarrierError() const;
+  double ObjectiveSize() const;
+  bool IsWithin(double slack) const;
+  bool IsUnbounded() const;
+  bool Report(double step);
+  void KeepIfBest();
+  void LowerBarrier();
+  double TakeStep();
+  std::optional<Ending> Recover();
+  std::optional<Ending> Restore();
+  Ending Fail(std::string reason);
+
+  BarrierProblem* problem_;
+  Monitor* monitor_;
+  NewtonSystem newton_;
+  LineSearch line_search_;
+  Filter filter_;
+  Options options_;
+  State state_;
+  double mu_ = 0;
+  Errors errors_;
+  Vector scratch_;
+  Vector best_;
+  Filter::Point best_merit_{};
+  int restorations_ = 0;
+  int short_steps_ = 0;
+  std::string reason_;
+};
+
+}  // namespace bolza

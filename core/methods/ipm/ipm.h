@@ -1,0 +1,14 @@
+// The method `ipm`: collocation, solved by the interior-point method on ever better meshes.
+#pragma once
+
+#include "core/methods/method.h"
+
+namespace bolza {
+
+const Method& IpmMethod();
+
+// Solves on the mesh of `start`, from its multipliers too if it has any. `accuracy` is the relative
+// error of the objective that is wanted on this mesh.
+Outcome SolveByIpm(const Task& task, const Trajectory& start, double accuracy);
+
+}  // namespace bolza

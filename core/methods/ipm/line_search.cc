@@ -1,0 +1,123 @@
+#include "core/methods/ipm/line_search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/linalg/vector.h"
+#include "core/methods/ipm/tune.h"
+
+namespace bolza {
+namespace {
+
+constexpr int kMostCorrections = 4;
+constexpr double kMultiplierSpread = 1e10;  // kappa_Sigma.
+// A step this small changes the functions by less than their rounding.
+constexpr double kTinyStep = 1e-13;
+
+Filter::Point PointOf(const Values& values, double mu) {
+  return {values.infeasibility, values.BarrierObjective(mu)};
+}
+
+}  // namespace
+
+LineSearch::LineSearch(BarrierProblem& problem, NewtonSystem& newton)
+    : problem_(&problem),
+      newton_(&newton),
+      rhs_(problem.size()),
+      direction_{Vector(problem.size()), Vector(problem.nlp().layout().row_packs),
+                 Vector(problem.sides().size())},
+      trial_(direction_) {}
+
+bool LineSearch::Prepare(State& state) {
+  state.gradient.resize(problem_->size());
+  return problem_->Evaluate(state.at.w, state.values) && Differentiate(state);
+}
+
+bool LineSearch::Differentiate(State& state) {
+  if (!problem_->Differentiate(state.at, state.gradient)) return false;
+  state.dual_residual = state.gradient;
+  problem_->nlp().matrix().AddTransposedProduct(state.at.y, state.dual_residual);
+  Pack* out = state.dual_residual.data() + problem_->variable_packs();
+  for (const auto& [coefficient, row] : problem_->auxiliaries()) {
+    Pack sum = *out;
+    for (int lane = 0; lane < kLanes; ++lane)
+      sum[lane] += coefficient[lane] * state.at.y[row][lane];
+    *out++ = sum;
+  }
+  return true;
+}
+
+StepLimits LineSearch::Direction(const State& state, ConstSpan residual, double mu) {
+  newton_->Solve(rhs_, residual, direction_.w, direction_.y);
+  const double fraction = std::max(0.99, 1 - mu);  // Equation (8).
+  return StepMultipliers(problem_->sides(), state.at.w, state.at.z, direction_.w, mu, fraction,
+                         direction_.z);
+}
+
+// A point outside a function's domain fails here, so that the step is shortened.
+bool LineSearch::Try(const State& state, double step) {
+  AddScaled(trial_.w, state.at.w, step, direction_.w);
+  return problem_->Evaluate(trial_.w, trial_values_);
+}
+
+// Steps: bends the rejected first trial back towards the constraints. Returns the
+// accepted step along the corrected direction, or 0 with the plain direction restored.
+double LineSearch::Correct(const State& state, double mu, double slope, StepLimits& limits,
+                           Filter& filter) {
+  const double first_step = limits.primal;
+  corrected_ = state.values.residual;
+  for (int correction = 0; correction < kMostCorrections; ++correction) {
+    const double before = trial_values_.infeasibility;
+    AddScaled(corrected_, trial_values_.residual, limits.primal, corrected_);
+    limits = Direction(state, corrected_, mu);
+    if (!Try(state, limits.primal)) break;
+    if (filter.Accept(PointOf(state.values, mu), slope, first_step, PointOf(trial_values_, mu))) {
+      return limits.primal;
+    }
+    if (trial_values_.infeasibility > Tune("KSOC", 0.99) * before) break;
+  }
+  limits = Direction(state, state.values.residual, mu);
+  return 0;
+}
+
+// Moves to the trial point, unless a derivative is not finite there.
+bool LineSearch::Advance(double mu, double step, double dual_step, State& state) {
+  AddScaled(trial_.y, state.at.y, step, direction_.y);
+  AddScaled(trial_.z, state.at.z, dual_step, direction_.z);
+  ClampMultipliers(problem_->sides(), trial_.w, mu, kMultiplierSpread, trial_.z);
+  std::swap(state.at, trial_);
+  if (Differentiate(state)) {
+    std::swap(state.values, trial_values_);
+    return true;
+  }
+  std::swap(state.at, trial_);
+  Differentiate(state);
+  return false;
+}
+
+double LineSearch::Step(double mu, Filter& filter, State& state) {
+  Scale(rhs_, -1, state.dual_residual);
+  SubtractBarrierGradient(problem_->sides(), state.at.w, mu, rhs_);
+  StepLimits limits = Direction(state, state.values.residual, mu);
+  const double slope = Dot(state.gradient, direction_.w) + mu * limits.barrier_slope;
+  if (!std::isfinite(slope)) return 0;
+  const bool tiny = MaxNorm(direction_.w) < kTinyStep;
+  const Filter::Point current = PointOf(state.values, mu);
+  const double least = std::min(filter.LeastStep(current, slope), limits.primal);
+
+  for (double step = limits.primal; step >= least && step > 0; step /= 2) {
+    if (problem_->nlp().workers().ShouldStop()) break;
+    if (!Try(state, step)) continue;
+    double accepted =
+        tiny || filter.Accept(current, slope, step, PointOf(trial_values_, mu)) ? step : 0;
+    if (accepted == 0 && step == limits.primal &&
+        trial_values_.infeasibility >= current.infeasibility) {
+      accepted = Correct(state, mu, slope, limits, filter);
+    }
+    if (accepted > 0 && Advance(mu, accepted, limits.dual, state)) return accepted;
+  }
+  return 0;
+}
+
+}  // namespace bolza

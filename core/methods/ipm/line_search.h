@@ -1,0 +1,45 @@
+// The filter line search with second-order correction: steps of Waechter and Biegler.
+#pragma once
+
+#include "core/methods/ipm/barrier_problem.h"
+#include "core/methods/ipm/filter.h"
+#include "core/methods/ipm/newton_system.h"
+
+namespace bolza {
+
+// An iterate with its functions and derivatives. The rest of those are in the Nlp's matrix.
+struct State {
+  Iterate at;
+  Values values;
+  Vector gradient;       // Of f.
+  Vector dual_residual;  // The gradient of f + y'c.
+};
+
+class LineSearch {
+ public:
+  LineSearch(BarrierProblem& problem, NewtonSystem& newton);
+
+  // Evaluates all of `state` at its iterate. False if a number is not finite.
+  bool Prepare(State& state);
+
+  // Takes a step along the Newton direction of the factored system, and returns its length. Returns
+  // 0, and leaves `state` as it was, if no step is acceptable.
+  double Step(double mu, Filter& filter, State& state);
+
+ private:
+  bool Differentiate(State& state);
+  StepLimits Direction(const State& state, ConstSpan residual, double mu);
+  bool Try(const State& state, double step);
+  double Correct(const State& state, double mu, double slope, StepLimits& limits, Filter& filter);
+  bool Advance(double mu, double step, double dual_step, State& state);
+
+  BarrierProblem* problem_;
+  NewtonSystem* newton_;
+  Vector rhs_;
+  Iterate direction_;
+  Iterate trial_;
+  Values trial_values_;
+  Vector corrected_;
+};
+
+}  // namespace bolza

@@ -1,0 +1,157 @@
+#include "core/methods/refinement.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/strings/str_format.h"
+#include "core/analysis/mesh_refinement.h"
+#include "core/methods/ipm/tune.h"
+#include "core/methods/start.h"
+
+namespace bolza {
+namespace {
+
+constexpr int kMostRounds = 30;
+constexpr int kMostIntervals = 50'000;
+// Refinement gives up after so many rounds in a row that do not halve the best error.
+constexpr int kMostIdleRounds = 6;
+// Once verified, a result gets up to so many more rounds to settle its switching times.
+constexpr int kMostAligningRounds = 3;
+
+// Why the next meshes cannot be used; empty if they can.
+std::string Obstacle(const Task& task, const std::vector<Mesh>& meshes) {
+  int intervals = 0;
+  for (const Mesh& mesh : meshes) intervals += mesh.intervals();
+  if (intervals > kMostIntervals) {
+    return absl::StrFormat("the next mesh would have more than %d intervals", kMostIntervals);
+  }
+  const int64_t bytes = EstimatedBytes(task.model, meshes);
+  if (bytes <= task.settings.memory_limit) return "";
+  return absl::StrFormat("the next mesh would need about %d MB, past the memory limit of %d MB",
+                         (bytes >> 20) + 1, task.settings.memory_limit >> 20);
+}
+
+bool IsAligned(const Outcome& outcome) {
+  const double tolerance = outcome.verification->tolerance;
+  return Misalignment(outcome.trajectory, *outcome.verification) <=
+         Tune("ALIGN", 0.1) * std::sqrt(tolerance);
+}
+
+// Old multipliers can mislead on a new mesh, so a failure is tried again without them.
+Outcome SolveNext(const Task& task, Trajectory start, double accuracy, MeshSolver solve) {
+  Outcome next = solve(start, accuracy);
+  if (next.ending == Ending::kConverged || next.ending == Ending::kStopped ||
+      !start.has_multipliers)
+    return next;
+  start.has_multipliers = false;
+  const std::optional<Trajectory> usable = UsableStart(task, start);
+  return usable ? solve(*usable, accuracy) : next;
+}
+
+std::vector<Mesh> Subdivided(std::vector<Mesh> meshes, int pieces) {
+  for (Mesh& mesh : meshes) {
+    const Mesh old = mesh;
+    mesh.nodes = {0};
+    for (int k = 0; k < old.intervals(); ++k) {
+      for (int i = 1; i < pieces; ++i)
+        mesh.nodes.push_back(old.nodes[k] + old.Length(k) * i / pieces);
+      mesh.nodes.push_back(old.nodes[k + 1]);
+    }
+  }
+  return meshes;
+}
+
+}  // namespace
+
+double FinalAccuracy(const Settings& settings) {
+  return settings.refine ? Tune("FINAL", 0.05) * settings.tolerance
+                         : std::min(1e-7, 0.05 * settings.tolerance);
+}
+
+int64_t EstimatedBytes(const Model& model, const std::vector<Mesh>& meshes) {
+  double numbers = 0;
+  for (size_t p = 0; p < meshes.size(); ++p) {
+    const Phase& phase = model.phases[p];
+    const double degree = meshes[p].degree;
+    const auto states = static_cast<double>(phase.states.size());
+    const auto columns = states + static_cast<double>(phase.controls.size());
+    // The restoration phase, whose stages have an input for each defect, needs the most.
+    const double stage = states + static_cast<double>(model.statics.size()) + degree * columns;
+    const double vectors = 60 * degree * (columns + static_cast<double>(phase.path.size()));
+    numbers += (meshes[p].intervals() + 2 * kLanes) * (1.5 * stage * stage + vectors);
+  }
+  return static_cast<int64_t>(std::min(sizeof(double) * numbers, 1e18));
+}
+
+bool VerifyAndReport(const Task& task, Outcome& outcome) {
+  outcome.verification = task.verifier.Verify(outcome.trajectory, task.settings.tolerance);
+  if (!outcome.verification) return false;
+  const Verification& figures = *outcome.verification;
+  return task.monitor.Report(
+      {.stage = Iteration::Stage::kVerifying,
+       .objective = outcome.trajectory.objective,
+       .infeasibility = std::max(figures.dynamics_error, figures.constraint_error),
+       .optimality_error = figures.objective_error,
+       .intervals = outcome.trajectory.Intervals()},
+      [&] { return outcome.trajectory; });
+}
+
+Outcome Refine(const Task& task, Outcome outcome, MeshSolver solve) {
+  std::optional<Outcome> best;
+  std::string reason;
+  for (int round = 0, idle = 0, aligning = 0;; ++round) {
+    const bool may_go_on = outcome.verification.has_value() || VerifyAndReport(task, outcome);
+    if (!outcome.verification) break;
+    const Verification& figures = *outcome.verification;
+    if (!task.settings.refine) return outcome;
+    if (figures.passed() && (IsAligned(outcome) || ++aligning > kMostAligningRounds))
+      return outcome;
+    idle = best && figures.Error() > best->verification->Error() / 2 ? idle + 1 : 0;
+
+    std::vector<Mesh> meshes = RefinedMeshes(task.functions, outcome.trajectory, figures, round);
+    reason = round >= kMostRounds || idle >= kMostIdleRounds
+                 ? "finer meshes no longer lower the error"
+                 : Obstacle(task, meshes);
+    const double accuracy =
+        std::max(FinalAccuracy(task.settings), Tune("LOOSE", 0) * figures.Error());
+    std::optional<Trajectory> start;
+    if (may_go_on && reason.empty())
+      start = Resample(task.model, outcome.trajectory, std::move(meshes));
+    if (!best || figures.passed() || figures.Error() < best->verification->Error())
+      best = std::move(outcome);
+    if (!start) break;
+
+    outcome = SolveNext(task, *std::move(start), accuracy, solve);
+    if (outcome.ending == Ending::kConverged) continue;
+    if (best->verification->passed() || outcome.ending == Ending::kStopped) break;
+    // The coarser solution only lived on its mesh's errors.
+    if (outcome.ending != Ending::kFailed) return outcome;
+    reason = "on the next mesh, " + outcome.reason;
+    break;
+  }
+  Outcome result = best ? *std::move(best) : std::move(outcome);
+  result.reason = reason;
+  const bool passed = result.verification && result.verification->passed();
+  if (!passed && task.monitor.stop() != Monitor::Stop::kNone) result.ending = Ending::kStopped;
+  return result;
+}
+
+Outcome SolveAndRefine(const Task& task, const Trajectory& start, MeshSolver solve) {
+  const double final_accuracy = FinalAccuracy(task.settings);
+  const bool rough = task.settings.refine && !start.has_multipliers;
+  const double accuracy = rough ? std::max(final_accuracy, Tune("FIRST", 0)) : final_accuracy;
+  Outcome outcome = SolveNext(task, start, accuracy, solve);
+  if (task.settings.refine && outcome.ending != Ending::kConverged &&
+      outcome.ending != Ending::kStopped) {
+    std::vector<Mesh> finer = Subdivided(start.Meshes(), 5);
+    if (Obstacle(task, finer).empty()) {
+      const std::optional<Trajectory> again =
+          UsableStart(task, Resample(task.model, start, std::move(finer)));
+      Outcome second = again ? SolveNext(task, *again, accuracy, solve) : Outcome{};
+      if (second.ending != Ending::kFailed) outcome = std::move(second);
+    }
+  }
+  return outcome.ending == Ending::kConverged ? Refine(task, std::move(outcome), solve) : outcome;
+}
+
+}  // namespace bolza

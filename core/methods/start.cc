@@ -1,0 +1,134 @@
+#include "core/methods/start.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/analysis/mesh_refinement.h"
+#include "core/methods/ipm/tune.h"
+#include "core/transcription/guess.h"
+#include "core/transcription/sampling.h"
+
+namespace bolza {
+namespace {
+
+enum class Quality { kNotFinite, kRankDeficient, kUsable };
+
+// Larger meshes are judged by a sample of their points.
+constexpr int kJudgedPoints = 4096;
+
+bool AllFinite(std::span<const double> values) {
+  double sum = 0;
+  for (const double value : values) sum += value;
+  return std::isfinite(sum);
+}
+
+// An equality, or the dynamics as a whole in a control, that has slopes in general but none here.
+bool LosesRank(const Function& function, const std::vector<Constraint>& constraints,
+               const std::vector<bool>& sloped, int first_control, int controls) {
+  const int first_constraint = function.rows - static_cast<int>(constraints.size());
+  std::vector<int> rows(constraints.size()),
+      columns(controls);  // Bit 0: has entries. Bit 1: sloped.
+  for (size_t e = 0; e < function.jacobian.size(); ++e) {
+    const auto [row, column] = function.jacobian[e];
+    const int mark = sloped[e] ? 3 : 1;
+    if (row >= first_constraint && constraints[row - first_constraint].bounds.IsEquality()) {
+      rows[row - first_constraint] |= mark;
+    }
+    if (row < first_constraint && column >= first_control && column < first_control + controls) {
+      columns[column - first_control] |= mark;
+    }
+  }
+  return std::count(rows.begin(), rows.end(), 1) + std::count(columns.begin(), columns.end(), 1) >
+         0;
+}
+
+Quality JudgePhase(const Functions& functions, const Trajectory& trajectory, int p) {
+  const Phase& phase = functions.model.phases[p];
+  const Function& function = functions.phases[p];
+  const int states = trajectory.phases[p].states();
+  const int stride = trajectory.phases[p].mesh.points() / kJudgedPoints + 1;
+  Matrix values = SampleAtPoints(functions.model, function.values, trajectory, p, stride);
+  Matrix derivatives = SampleAtPoints(functions.model, function.derivatives, trajectory, p, stride);
+  const std::vector<double> taus = trajectory.phases[p].mesh.Taus();
+  std::vector<bool> sloped(function.jacobian.size());
+  for (int i = 0; i < values.rows(); ++i) {
+    const auto imposed = [&](int row) {
+      const double tau = taus[static_cast<size_t>(i) * stride];
+      return row < states ||
+             (phase.path[row - states].from <= tau && tau <= phase.path[row - states].to);
+    };
+    for (int r = states; r < function.rows; ++r) values(i, r) = imposed(r) ? values(i, r) : 0;
+    for (int e = 0; e < std::ssize(sloped); ++e) {
+      if (std::abs(derivatives(i, e)) > 1e-14) sloped[e] = true;
+      if (!imposed(function.jacobian[e].row)) derivatives(i, e) = 0;
+    }
+    if (!AllFinite(values.Row(i)) || !AllFinite(derivatives.Row(i))) return Quality::kNotFinite;
+  }
+  const int controls = static_cast<int>(phase.controls.size());
+  return LosesRank(function, phase.path, sloped, states, controls) ? Quality::kRankDeficient
+                                                                   : Quality::kUsable;
+}
+
+Quality JudgeJunction(const Functions& functions, const Trajectory& trajectory, int j) {
+  const Function& function = functions.junctions[j];
+  const std::vector<double> derivatives = SampleAtJunction(function.derivatives, trajectory, j);
+  if (!AllFinite(derivatives) || !AllFinite(SampleAtJunction(function.values, trajectory, j))) {
+    return Quality::kNotFinite;
+  }
+  std::vector<bool> sloped(function.jacobian.size());
+  for (size_t e = 0; e < sloped.size(); ++e) sloped[e] = derivatives[e] != 0;
+  return LosesRank(function, functions.model.junctions[j].constraints, sloped, 0, 0)
+             ? Quality::kRankDeficient
+             : Quality::kUsable;
+}
+
+Quality Judge(const Functions& functions, const Trajectory& trajectory) {
+  Quality quality = Quality::kUsable;
+  for (int p = 0; p < std::ssize(functions.phases); ++p)
+    quality = std::min(quality, JudgePhase(functions, trajectory, p));
+  for (int j = 0; j < std::ssize(functions.junctions); ++j)
+    quality = std::min(quality, JudgeJunction(functions, trajectory, j));
+  return quality;
+}
+
+}  // namespace
+
+std::vector<Mesh> FirstMeshes(const Model& model, const Settings& settings) {
+  const int degree = settings.degree.value_or(Tune("DEGREE", 4));
+  std::vector<Mesh> meshes;
+  for (const Phase& phase : model.phases) {
+    // A mesh that is kept must be fine enough by itself.
+    const int usual = !settings.refine          ? 50
+                      : model.phases.size() > 1 ? kLanes
+                                                : Tune("N0", 2 * kLanes);
+    meshes.push_back(settings.intervals
+                         ? Mesh::Uniform(settings.scheme, degree, *settings.intervals)
+                         : FittedMesh(phase, settings.scheme, degree, usual));
+  }
+  return meshes;
+}
+
+void SmoothLinearControls(const Functions& functions, const Settings& settings, Trajectory& start) {
+  for (int p = 0; settings.refine && p < std::ssize(start.phases); ++p) {
+    start.phases[p].mesh.smoothed = LinearControls(functions, p);
+  }
+}
+
+std::optional<Trajectory> UsableStart(const Task& task, const Trajectory& guess) {
+  constexpr int kSeeds = 8;
+  const Quality quality = Judge(task.functions, guess);
+  if (quality == Quality::kUsable || (quality == Quality::kRankDeficient && guess.has_multipliers))
+    return guess;
+  const Scaling scaling = ScalingOf(task.functions, guess);
+  for (const double amount : {0.1, 1e-3, 1.0, 10.0, 1e3}) {
+    for (int seed = 0; seed < kSeeds && !task.monitor.ShouldStop(); ++seed) {
+      Trajectory trial = guess;
+      Perturb(task.functions, scaling, seed, amount, trial);
+      if (Judge(task.functions, trial) != Quality::kNotFinite) return trial;
+    }
+    if (quality == Quality::kRankDeficient) return guess;
+  }
+  return std::nullopt;
+}
+
+}  // namespace bolza

@@ -1,0 +1,21 @@
+// Finds a point that a method can start from.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "core/methods/method.h"
+
+namespace bolza {
+
+// The first mesh of each phase, by the settings.
+std::vector<Mesh> FirstMeshes(const Model& model, const Settings& settings);
+
+// Marks the controls that are smoothed from the start, if the mesh may be refined.
+void SmoothLinearControls(const Functions& functions, const Settings& settings, Trajectory& start);
+
+// `guess` itself, if the functions and their derivatives are finite along it and every control has
+// an effect. Else the nearest seeded perturbation for which that holds; nothing if there is none.
+std::optional<Trajectory> UsableStart(const Task& task, const Trajectory& guess);
+
+}  // namespace bolza

@@ -1,0 +1,158 @@
+#include "core/solve.h"
+
+#include <string>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "core/analysis/diagnosis.h"
+#include "core/method_table.h"
+#include "core/methods/refinement.h"
+#include "core/methods/start.h"
+#include "core/model/compile.h"
+#include "core/model/diagnostic.h"
+#include "core/model/summary.h"
+#include "core/options.h"
+#include "core/progress_writer.h"
+#include "core/solution_writer.h"
+#include "core/transcription/completion.h"
+#include "core/transcription/guess.h"
+#include "core/transcription/sampling.h"
+#include "core/verdict.h"
+#include "core/warm_start.h"
+
+namespace bolza {
+namespace {
+
+// A request that has passed every check.
+struct Checked {
+  v1::SolveOptions options;
+  Settings settings;
+  Model with_shifts;
+  Model model;
+  const v1::Solution* warm_start = nullptr;
+  std::vector<Mesh> meshes;
+  int64_t bytes = 0;
+};
+
+absl::Status CheckClass(const Checked& checked, const SourceMap* source) {
+  const Method& method = *FindMethod(checked.settings.method);
+  const std::optional<std::string> refusal =
+      method.refusal != nullptr ? method.refusal(checked.model) : std::nullopt;
+  if (!refusal) return absl::OkStatus();
+  std::string others;
+  for (const Method* other : AllMethods()) {
+    if (other->refusal == nullptr || !other->refusal(checked.model))
+      others.append(others.empty() ? "" : ", ").append(other->name);
+  }
+  return ErrorAt(source, "solver.method",
+                 absl::StrCat("the method ", checked.settings.method,
+                              " cannot solve this problem: ", *refusal, ". These can: ", others));
+}
+
+absl::StatusOr<Checked> Check(const v1::Problem& problem, const v1::SolveOptions& request,
+                              const SourceMap* source) {
+  Checked checked{.options = MergeOptions(problem.solver(), request)};
+  absl::StatusOr<Settings> settings = ReadSettings(checked.options, request, source);
+  if (!settings.ok()) return settings.status();
+  checked.settings = *std::move(settings);
+  absl::StatusOr<Model> model = Compile(problem, checked.options, source);
+  if (!model.ok()) return model.status();
+  checked.with_shifts = *std::move(model);
+  CompleteConstraints(checked.with_shifts, checked.settings.scheme);
+  checked.model = WithoutShifts(checked.with_shifts);
+  if (absl::Status status = CheckClass(checked, request.method().empty() ? source : nullptr);
+      !status.ok())
+    return status;
+
+  for (const v1::SolveOptions* options : {&problem.solver(), &request}) {
+    if (options->has_warm_start()) checked.warm_start = &options->warm_start();
+  }
+  if (checked.warm_start != nullptr) {
+    if (absl::Status status = CheckWarmStart(checked.model, *checked.warm_start); !status.ok())
+      return status;
+    checked.meshes = WarmMeshes(checked.model, checked.settings, *checked.warm_start);
+  } else {
+    checked.meshes = FirstMeshes(checked.model, checked.settings);
+  }
+  checked.bytes = EstimatedBytes(checked.model, checked.meshes);
+  if (checked.bytes > checked.settings.memory_limit) {
+    return absl::ResourceExhaustedError(
+        absl::StrFormat("the first mesh needs about %d MB, past the memory limit of %d MB; use "
+                        "fewer intervals or a lower degree",
+                        (checked.bytes >> 20) + 1, checked.settings.memory_limit >> 20));
+  }
+  return checked;
+}
+
+Trajectory FirstGuess(const Checked& checked, const Functions& functions) {
+  const Settings& settings = checked.settings;
+  Trajectory guess = checked.warm_start != nullptr
+                         ? WarmStart(functions, *checked.warm_start, checked.meshes)
+                         : GuessOf(functions, checked.meshes);
+  if (settings.random_guess && checked.warm_start == nullptr) {
+    Randomize(functions, *settings.random_guess, settings.random_range, guess);
+  }
+  SmoothLinearControls(functions, settings, guess);
+  return guess;
+}
+
+Outcome Run(const Task& task, const Trajectory& guess) {
+  const std::optional<Trajectory> start = UsableStart(task, guess);
+  if (!start) {
+    Outcome outcome{task.monitor.ShouldStop() ? Ending::kStopped : Ending::kFailed, guess,
+                    "neither the guess nor any point tried near it can start the solver, because " +
+                        ExplainNotFinite(task.functions, guess)};
+    const double objective = ObjectiveOf(task.functions, guess);
+    outcome.trajectory.objective = std::isfinite(objective) ? objective : 0;
+    return outcome;
+  }
+  Outcome outcome = FindMethod(task.settings.method)->solve(task, *start);
+  if (outcome.ending == Ending::kConverged && !outcome.verification) VerifyAndReport(task, outcome);
+  if (outcome.ending == Ending::kConverged && !outcome.verification)
+    outcome.ending = Ending::kStopped;
+  return outcome;
+}
+
+}  // namespace
+
+absl::StatusOr<v1::ProblemSummary> Validate(const v1::Problem& problem,
+                                            const v1::SolveOptions& options,
+                                            const SourceMap* source) {
+  const absl::StatusOr<Checked> checked = Check(problem, options, source);
+  if (!checked.ok()) return checked.status();
+  v1::ProblemSummary summary = Summarize(problem, checked->with_shifts, source);
+  summary.set_estimated_bytes(checked->bytes);
+  return summary;
+}
+
+absl::StatusOr<v1::Solution> Solve(const v1::Problem& problem, const v1::SolveOptions& options,
+                                   const ProgressCallback& progress, const std::stop_token& stop,
+                                   const ThreadLender& lender) {
+  const Monitor::Clock::time_point start = Monitor::Clock::now();
+  const absl::StatusOr<Checked> checked = Check(problem, options, nullptr);
+  if (!checked.ok()) return checked.status();
+  const Model& model = checked->model;
+  Monitor monitor(checked->settings,
+                  ProgressListener(model, progress, checked->options.progress_samples()), stop,
+                  lender, start);
+  const Functions functions(model);
+  const Verifier verifier(functions, monitor.workers());
+  const Task task{model, functions, verifier, checked->settings, monitor};
+
+  const Trajectory guess = FirstGuess(*checked, functions);
+  const Outcome outcome = Run(task, guess);
+
+  v1::Solution solution;
+  solution.set_status(StatusOf(outcome, monitor));
+  solution.set_message(MessageOf(task, guess, outcome));
+  WriteOutcome(task, checked->with_shifts, outcome, solution);
+  for (const std::string_view method : monitor.methods()) {
+    solution.mutable_method()->append(solution.method().empty() ? "" : ", ").append(method);
+  }
+  solution.set_iterations(monitor.iterations());
+  solution.set_solve_seconds(monitor.seconds());
+  return solution;
+}
+
+}  // namespace bolza

@@ -1,0 +1,1 @@
+bolza_library(transcription PUBLIC bolza_linalg bolza_model PRIVATE bolza_simd)

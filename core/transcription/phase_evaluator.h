@@ -1,0 +1,58 @@
+// Evaluates one phase's scaled rows, cost and derivatives at all its points, a block at a time.
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "core/expr/tape_runner.h"
+#include "core/linalg/kkt_matrix.h"
+#include "core/linalg/workers.h"
+#include "core/transcription/functions.h"
+#include "core/transcription/mesh.h"
+#include "core/transcription/scaling.h"
+
+namespace bolza {
+
+class PhaseEvaluator {
+ public:
+  // What the kernels read.
+  struct Plan {
+    const Function* function;
+    const PhaseLayout* layout;
+    const Basis* basis;
+    int first_static;
+    std::vector<double> column_sizes;
+    std::vector<double> row_factors;  // 1/size, and last the objective's.
+    std::vector<double> row_offsets;  // The target of an equality.
+    std::vector<int> smoothed;        // Controls.
+    Vector lengths;                   // For each block; 0 in padding.
+    Vector data;                      // For each block: tau and the combs at D points.
+    ConstSpan row_weights;            // 0 where a path row is not imposed.
+  };
+
+  // All arguments but the scaling must outlive the evaluator.
+  PhaseEvaluator(const Functions& functions, int phase, const Mesh& mesh, const Layout& layout,
+                 const Scaling& scaling, ConstSpan row_weights, const Workers& workers);
+
+  // Sets the phase's rows, and returns its cost; NaN if it was stopped.
+  double Evaluate(ConstSpan x, Span rows);
+  // Sets the phase's part of `gradient`, adds to the statics' part, and fills `values`. Returns
+  // false if a derivative is not finite or it was stopped.
+  bool Differentiate(ConstSpan x, ConstSpan y, double objective_factor, Span gradient,
+                     KktMatrix::PhaseValues& values);
+  // The part of the cost that is a charge for rough controls.
+  double Roughness(ConstSpan x) const;
+
+ private:
+  using Runners = std::array<std::optional<TapeRunner>, Workers::kMost>;
+  TapeRunner& RunnerOf(Runners& runners, const Tape& tape, int worker) const;
+
+  Plan plan_;
+  const Workers* workers_;
+  Runners value_runners_, derivative_runners_;
+  // Each block's share of a sum. They are added in order, so that threads change no result.
+  std::vector<double> partial_sums_;
+};
+
+}  // namespace bolza

@@ -1,0 +1,149 @@
+#include "core/transcription/scaling.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/transcription/sampling.h"
+
+namespace bolza {
+namespace {
+
+// More points than this say no more about sizes.
+constexpr int kSampledPoints = 64;
+// A variable that a solution leaves below this share of its nominal size is taken to be at rest.
+constexpr double kLeastShare = 1e-3;
+
+double Finite(double value) { return std::isfinite(value) ? std::abs(value) : 0; }
+
+// The size of a variable of which nothing is known but its bounds and end values.
+double NominalSize(const Variable& variable) {
+  if (variable.scale) return *variable.scale;
+  const double ends = std::max(Finite(variable.fixed_initial.value_or(0)),
+                               Finite(variable.fixed_final.value_or(0)));
+  if (ends > 0) return ends;
+  const double lower = variable.bounds.lower.value, upper = variable.bounds.upper.value;
+  const double reach = std::max(std::abs(lower), std::abs(upper));
+  // Wide bounds often only stand for no bounds, so they count by their root.
+  if (!std::isfinite(reach) || reach > 1e12) return 1;
+  return reach > 1 ? std::sqrt(reach) : reach;
+}
+
+// `seen` is the largest magnitude along the trajectory.
+double SizeOf(const Variable& variable, double seen, bool solved) {
+  const double nominal = NominalSize(variable);
+  if (solved)
+    return seen > 1e-9 * nominal ? std::max(seen, kLeastShare * std::min(nominal, 1e3 * seen))
+                                 : nominal;
+  if (variable.scale) return nominal;
+  return variable.guess_given && seen > kLeastShare * nominal ? seen : std::max(seen, nominal);
+}
+
+std::vector<double> ColumnSizes(const Phase& phase, const PhaseTrajectory& path, bool solved) {
+  std::vector<double> sizes(path.variables.columns());
+  for (const Matrix* values : {&path.variables, &path.node_states}) {
+    for (int i = 0; i < values->rows(); ++i) {
+      const std::span<const double> row = values->Row(i);
+      for (size_t c = 0; c < row.size(); ++c) sizes[c] = std::max(sizes[c], Finite(row[c]));
+    }
+  }
+  for (int c = 0; c < std::ssize(sizes); ++c)
+    sizes[c] = SizeOf(VariableOf(phase, c), sizes[c], solved);
+  return sizes;
+}
+
+// Sets the rows' sizes to their largest change with one column, and returns the cost's mean change
+// with all columns. `derivatives` has a row of the tape's outputs, with no multipliers, per point.
+double MeasureChanges(const Function& function, const Matrix& derivatives,
+                      const std::vector<double>& shares, Scaling::Sizes& sizes) {
+  sizes.rows.assign(function.rows, 0);
+  double cost = 0;
+  for (int i = 0; i < derivatives.rows(); ++i) {
+    const double* value = derivatives.Row(i).data();
+    for (const auto [row, column] : function.jacobian) {
+      sizes.rows[row] = std::max(sizes.rows[row], Finite(*value++) * sizes.columns[column]);
+    }
+    double change = 0, curvature = 0;
+    for (const int column : function.cost_columns)
+      change += Finite(*value++) * sizes.columns[column];
+    for (const auto [row, column] : function.hessian) {
+      curvature += Finite(*value++) * sizes.columns[row] * sizes.columns[column] / 2;
+    }
+    cost += shares[i] * (change > 0 ? change : curvature);
+  }
+  return cost;
+}
+
+// Where a row has no slope, its limits tell its size.
+double RowSize(double change, const Bounds& bounds) {
+  const double limit = std::max(Finite(bounds.lower.value), Finite(bounds.upper.value));
+  if (change > 1e-3 * limit) return change;
+  return limit > 0 ? std::max(change, std::min(limit, std::max(1.0, 1e-3 * limit))) : 1;
+}
+
+double ScalePhase(const Functions& functions, const Trajectory& trajectory, int p,
+                  Scaling& scaling) {
+  const Phase& phase = functions.model.phases[p];
+  const PhaseTrajectory& path = trajectory.phases[p];
+  Scaling::Sizes& sizes = scaling.phases.emplace_back();
+  sizes.columns = ColumnSizes(phase, path, trajectory.has_multipliers);
+  sizes.columns.insert(sizes.columns.end(), scaling.statics.begin(), scaling.statics.end());
+
+  const int stride = std::max(1, path.mesh.points() / kSampledPoints);
+  const Function& function = functions.phases[p];
+  const Matrix derivatives =
+      SampleAtPoints(functions.model, function.derivatives, trajectory, p, stride);
+  const std::vector<double> all_shares = path.mesh.Shares();
+  std::vector<double> shares(derivatives.rows());
+  for (int i = 0; i < path.mesh.points(); ++i) shares[i / stride] += all_shares[i];
+  const double cost = MeasureChanges(function, derivatives, shares, sizes);
+  std::copy_n(sizes.columns.begin(), path.states(), sizes.rows.begin());
+  for (size_t r = 0; r < phase.path.size(); ++r) {
+    sizes.rows[path.states() + r] = RowSize(sizes.rows[path.states() + r], phase.path[r].bounds);
+  }
+  return cost;
+}
+
+double ScaleJunction(const Functions& functions, const Trajectory& trajectory, int j,
+                     Scaling& scaling) {
+  Scaling::Sizes& sizes = scaling.junctions.emplace_back();
+  for (const int p : {j - 1, j}) {
+    if (p < 0 || p == std::ssize(scaling.phases)) continue;
+    const auto states = scaling.phases[p].columns.begin();
+    sizes.columns.insert(sizes.columns.end(), states, states + trajectory.phases[p].states());
+  }
+  sizes.columns.insert(sizes.columns.end(), scaling.statics.begin(), scaling.statics.end());
+  const Function& function = functions.junctions[j];
+  const std::vector<double> values = SampleAtJunction(function.derivatives, trajectory, j);
+  Matrix derivatives(1, static_cast<int>(values.size()));
+  std::copy(values.begin(), values.end(), derivatives.Row(0).begin());
+  const double cost = MeasureChanges(function, derivatives, {1.0}, sizes);
+  for (int r = 0; r < function.rows; ++r) {
+    sizes.rows[r] = RowSize(sizes.rows[r], functions.model.junctions[j].constraints[r].bounds);
+  }
+  return cost;
+}
+
+}  // namespace
+
+Scaling ScalingOf(const Functions& functions, const Trajectory& trajectory) {
+  Scaling scaling;
+  for (size_t i = 0; i < trajectory.statics.size(); ++i) {
+    scaling.statics.push_back(SizeOf(functions.model.statics[i], Finite(trajectory.statics[i]),
+                                     trajectory.has_multipliers));
+  }
+  double cost = 0;
+  for (int p = 0; p < std::ssize(functions.phases); ++p) {
+    cost += ScalePhase(functions, trajectory, p, scaling);
+  }
+  for (int j = 0; j < std::ssize(functions.junctions); ++j) {
+    cost += ScaleJunction(functions, trajectory, j, scaling);
+  }
+  scaling.objective = std::isnormal(cost) ? cost : 1;
+  return scaling;
+}
+
+double ObjectiveReference(double objective, const Scaling& scaling) {
+  return std::max(std::abs(objective), 1e-3 * scaling.objective);
+}
+
+}  // namespace bolza

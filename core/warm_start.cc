@@ -1,0 +1,193 @@
+#include "core/warm_start.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <string>
+
+#include "absl/strings/str_format.h"
+#include "core/methods/start.h"
+#include "core/model/diagnostic.h"
+#include "core/transcription/guess.h"
+
+namespace bolza {
+namespace {
+
+using SeriesList = google::protobuf::RepeatedPtrField<v1::Series>;
+
+// The `skipped + 1`-th of that name.
+template <typename List>
+const typename List::value_type* Find(const List& list, const std::string& name, int skipped = 0) {
+  for (const auto& item : list) {
+    if (item.name() == name && skipped-- == 0) return &item;
+  }
+  return nullptr;
+}
+
+const v1::Series* FindEither(const SeriesList& first, const SeriesList& second,
+                             const std::string& name) {
+  const v1::Series* found = Find(first, name);
+  return found != nullptr ? found : Find(second, name);
+}
+
+bool AllFinite(const google::protobuf::RepeatedField<double>& values) {
+  return std::all_of(values.begin(), values.end(), [](double v) { return std::isfinite(v); });
+}
+
+// What is wrong with a phase; empty if nothing.
+std::string Flaw(const v1::PhaseSolution& phase) {
+  if (phase.mesh_size() < 2 || !AllFinite(phase.mesh()) ||
+      !std::is_sorted(phase.mesh().begin(), phase.mesh().end())) {
+    return "has no rising mesh";
+  }
+  if (phase.points_size() < 1 || phase.points_size() > kMaxDegree)
+    return "has no collocation points";
+  const int64_t points = int64_t{phase.mesh_size() - 1} * phase.points_size();
+  for (const SeriesList* list :
+       {&phase.states(), &phase.costates(), &phase.auxiliary_states(), &phase.auxiliary_costates(),
+        &phase.controls(), &phase.multipliers()}) {
+    const bool nodes = list != &phase.controls() && list != &phase.multipliers();
+    for (const v1::Series& series : *list) {
+      if (series.values_size() != points ||
+          (nodes && series.mesh_values_size() != phase.mesh_size())) {
+        return absl::StrFormat("has values of '%s' that do not fit its mesh", series.name());
+      }
+      if (!AllFinite(series.values()) || !AllFinite(series.mesh_values())) {
+        return absl::StrFormat("has values of '%s' that are not finite", series.name());
+      }
+    }
+  }
+  return "";
+}
+
+// A phase that collapsed has lost its nodes, and is given even ones.
+Mesh MeshOf(const v1::PhaseSolution& phase) {
+  const Scheme scheme = phase.scheme() == v1::SCHEME_GAUSS ? Scheme::kGauss : Scheme::kRadau;
+  const Mesh even = Mesh::Uniform(scheme, phase.points_size(), phase.mesh_size() - 1);
+  Mesh mesh = even;
+  const double start = phase.mesh(0), duration = phase.mesh(mesh.intervals()) - start;
+  for (int k = 1; k <= mesh.intervals(); ++k) {
+    mesh.nodes[k] = (phase.mesh(k) - start) / duration;
+    if (!(mesh.Length(k - 1) > kSameNode)) return even;
+  }
+  return mesh;
+}
+
+bool Read(const v1::Series* series, int column, Matrix& points, Matrix* nodes = nullptr,
+          double factor = 1) {
+  if (series == nullptr) return false;
+  for (int i = 0; i < points.rows(); ++i) points(i, column) = factor * series->values(i);
+  for (int k = 0; nodes != nullptr && k < nodes->rows(); ++k)
+    (*nodes)(k, column) = series->mesh_values(k);
+  return true;
+}
+
+// How many constraints before the r-th have its name.
+int Namesakes(const std::vector<Constraint>& constraints, int r) {
+  return static_cast<int>(
+      std::count_if(constraints.begin(), constraints.begin() + r,
+                    [&](const Constraint& c) { return c.name == constraints[r].name; }));
+}
+
+// Returns whether every state has its costate.
+bool ReadPhase(const Phase& phase, const v1::PhaseSolution& earlier, PhaseTrajectory& path) {
+  const double duration = earlier.mesh(earlier.mesh_size() - 1) - earlier.mesh(0);
+  bool complete = earlier.has_hamiltonian();
+  for (int c = 0; c < path.variables.columns(); ++c) {
+    const std::string& name = VariableOf(phase, c).name;
+    if (c < path.states()) {
+      Read(FindEither(earlier.states(), earlier.auxiliary_states(), name), c, path.variables,
+           &path.node_states);
+      complete &= Read(FindEither(earlier.costates(), earlier.auxiliary_costates(), name), c,
+                       path.costates, &path.node_costates);
+    } else {
+      Read(Find(earlier.controls(), name), c, path.variables);
+    }
+    if (!VariableOf(phase, c).bounds.IsFree())
+      Read(Find(earlier.multipliers(), name), c, path.bound_multipliers, nullptr, duration);
+  }
+  for (int r = 0; r < std::ssize(phase.path); ++r) {
+    Read(Find(earlier.multipliers(), phase.path[r].name, Namesakes(phase.path, r)), r,
+         path.path_multipliers, nullptr, duration);
+  }
+  return complete;
+}
+
+void ReadJunctions(const Model& model, const v1::Solution& earlier, Trajectory& trajectory) {
+  std::map<std::string, int> seen;
+  for (size_t j = 0; j < model.junctions.size(); ++j) {
+    for (size_t r = 0; r < model.junctions[j].constraints.size(); ++r) {
+      const Constraint& row = model.junctions[j].constraints[r];
+      const auto& list =
+          row.internal ? earlier.auxiliary_constraints() : earlier.boundary_constraints();
+      const v1::BoundaryResult* found =
+          Find(list, row.name, seen[(row.internal ? "+" : "-") + row.name]++);
+      if (found != nullptr && std::isfinite(found->multiplier()))
+        trajectory.junction_multipliers[j][r] = found->multiplier();
+    }
+  }
+}
+
+}  // namespace
+
+absl::Status CheckWarmStart(const Model& model, const v1::Solution& earlier) {
+  const auto error = [](const std::string& flaw) {
+    return ErrorAt(nullptr, "solver.warm_start", "the warm start " + flaw);
+  };
+  if (earlier.phases_size() != std::ssize(model.phases)) {
+    return error(absl::StrFormat("has %d phases, but the problem has %d", earlier.phases_size(),
+                                 model.phases.size()));
+  }
+  bool related = false;
+  for (int p = 0; p < earlier.phases_size(); ++p) {
+    const v1::PhaseSolution& phase = earlier.phases(p);
+    if (const std::string flaw = Flaw(phase); !flaw.empty()) return error(flaw);
+    for (const Variable& state : model.phases[p].states) {
+      related |= FindEither(phase.states(), phase.auxiliary_states(), state.name) != nullptr;
+    }
+    for (const Variable& control : model.phases[p].controls)
+      related |= Find(phase.controls(), control.name) != nullptr;
+  }
+  return related ? absl::OkStatus() : error("has none of the problem's states and controls");
+}
+
+std::vector<Mesh> WarmMeshes(const Model& model, const Settings& settings,
+                             const v1::Solution& earlier) {
+  std::vector<Mesh> meshes = FirstMeshes(model, settings);
+  for (int p = 0; p < earlier.phases_size(); ++p) {
+    const Mesh old = MeshOf(earlier.phases(p));
+    meshes[p].degree = settings.degree.value_or(old.degree);
+    if (!settings.intervals) meshes[p].nodes = old.nodes;
+  }
+  return meshes;
+}
+
+Trajectory WarmStart(const Functions& functions, const v1::Solution& earlier,
+                     std::vector<Mesh> meshes) {
+  const Model& model = functions.model;
+  std::vector<Mesh> old_meshes;
+  for (const v1::PhaseSolution& phase : earlier.phases()) old_meshes.push_back(MeshOf(phase));
+  Trajectory trajectory = GuessOf(functions, old_meshes);
+  trajectory.has_multipliers = true;
+  bool same = true;
+  for (int p = 0; p < earlier.phases_size(); ++p) {
+    trajectory.has_multipliers &=
+        ReadPhase(model.phases[p], earlier.phases(p), trajectory.phases[p]);
+    same &= old_meshes[p].nodes == meshes[p].nodes && old_meshes[p].degree == meshes[p].degree &&
+            old_meshes[p].scheme == meshes[p].scheme;
+  }
+  ReadJunctions(model, earlier, trajectory);
+  for (size_t s = 0; s < model.statics.size(); ++s) {
+    const Variable& variable = model.statics[s];
+    const auto& values = variable.role == Variable::Role::kDeclared
+                             ? earlier.parameters()
+                             : earlier.auxiliary_parameters();
+    const auto found = values.find(variable.name);
+    if (found == values.end() || !std::isfinite(found->second)) continue;
+    trajectory.statics[s] =
+        std::clamp(found->second, variable.bounds.lower.value, variable.bounds.upper.value);
+  }
+  return same ? trajectory : Resample(model, trajectory, std::move(meshes));
+}
+
+}  // namespace bolza
