@@ -25,6 +25,8 @@ struct Verification {
   // The part of `objective_error` and `constraint_error` that no finer mesh would lower: the method
   // stopped short of the necessary conditions on this one.
   double convergence_error = 0;
+  // With fields, once it is known: the error that their discretisation in space causes.
+  std::optional<double> space_error;
 
   // For each phase and interval. Here the objective's parts are relative too.
   std::vector<std::vector<IntervalErrors>> intervals;
@@ -34,7 +36,9 @@ struct Verification {
   // The largest error in the user's names, as a clause.
   std::string worst;
 
-  double Error() const { return std::max({dynamics_error, constraint_error, objective_error}); }
+  double Error() const {
+    return std::max({dynamics_error, constraint_error, objective_error, space_error.value_or(0)});
+  }
   bool passed() const { return Error() <= tolerance; }
 };
 

@@ -12,6 +12,7 @@
 #pragma once
 
 #include <cmath>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -60,6 +61,8 @@ struct Variable {
   // the constraint as well.
   std::optional<double> fixed_initial;
   std::optional<double> fixed_final;
+  // kField only: the states of one family are the coordinates of one function, and share a size.
+  int family = -1;
 };
 
 struct Constraint {
@@ -123,6 +126,8 @@ struct Label {
   std::string place;  // Such as "definitions.speed".
 };
 
+struct Galerkin;  // In galerkin.h.
+
 struct Model {
   std::string name;
   Graph graph;
@@ -134,6 +139,8 @@ struct Model {
   double objective_sign = 1;
   // Every call, quotient and power that can leave its domain, inner ones first.
   std::vector<Label> labels;
+  // How the problem's fields became states; null if it has none.
+  std::shared_ptr<const Galerkin> galerkin;
 };
 
 // The same model with every shift replaced by 0 and folded away. Methods work on this one.
