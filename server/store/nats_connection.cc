@@ -248,8 +248,10 @@ absl::StatusOr<NatsMessage> NatsConnection::Last(const std::string& stream,
 
 // The C client has this request only in the form that any replica may answer.
 absl::StatusOr<NatsMessage> NatsConnection::FirstFrom(const std::string& stream,
+                                                      const std::string& subjects,
                                                       uint64_t sequence) {
-  const std::string request = absl::StrCat(R"({"next_by_subj":">","seq":)", sequence, "}");
+  const std::string request =
+      absl::StrCat(R"({"next_by_subj":")", subjects, R"(","seq":)", sequence, "}");
   Message reply;
   const natsStatus status = natsConnection_RequestString(
       reply.out(), handles_->connection.get(), ("$JS.API.STREAM.MSG.GET." + stream).c_str(),
@@ -295,11 +297,24 @@ absl::StatusOr<NatsMessage> NatsConnection::Pull(const std::string& stream,
   return absl::NotFoundError("the queue is empty");
 }
 
-absl::Status NatsConnection::Purge(const std::string& stream, const std::string& subjects,
+absl::Status NatsConnection::Remove(const std::string& stream, const std::string& subjects) {
+  for (uint64_t sequence = 1;; ++sequence) {
+    const absl::StatusOr<NatsMessage> message = FirstFrom(stream, subjects, sequence);
+    if (absl::IsNotFound(message.status())) return absl::OkStatus();
+    if (!message.ok()) return message.status();
+    sequence = message->sequence;
+    const natsStatus status =
+        js_DeleteMsg(handles_->jetstream.get(), stream.c_str(), sequence, nullptr, nullptr);
+    // Another server may have come first.
+    if (status != NATS_OK && Last(stream, message->subject).ok()) return Check(status);
+  }
+}
+
+absl::Status NatsConnection::Purge(const std::string& stream, const std::string& subject,
                                    uint64_t before) {
   jsOptions options;
   jsOptions_Init(&options);
-  options.Stream.Purge.Subject = subjects.c_str();
+  options.Stream.Purge.Subject = subject.c_str();
   options.Stream.Purge.Sequence = before;
   return Check(js_PurgeStream(handles_->jetstream.get(), stream.c_str(), &options, nullptr));
 }

@@ -53,10 +53,14 @@ class NatsConnection {
                                    const PublishOptions& options = {});
   // Each is NotFound if there is no such message.
   absl::StatusOr<NatsMessage> Last(const std::string& stream, const std::string& subject);
-  absl::StatusOr<NatsMessage> FirstFrom(const std::string& stream, uint64_t sequence);
+  absl::StatusOr<NatsMessage> FirstFrom(const std::string& stream, const std::string& subjects,
+                                        uint64_t sequence);
   absl::StatusOr<NatsMessage> Pull(const std::string& stream, const std::string& consumer);
-  // Removes the messages on `subjects`; if `before` is not 0, only those of a lower sequence.
-  absl::Status Purge(const std::string& stream, const std::string& subjects, uint64_t before = 0);
+  // Removes the messages on `subjects` one by one, since NATS 2.9 goes on counting purged messages
+  // against its storage limit until it restarts.
+  absl::Status Remove(const std::string& stream, const std::string& subjects);
+  // Removes a subject's messages below the sequence `before`. A bucket allows no other way.
+  absl::Status Purge(const std::string& stream, const std::string& subject, uint64_t before);
 
   // These messages are not stored, and may be lost. Ask is true if anyone answers in time.
   void Send(const std::string& subject, const std::string& bytes);

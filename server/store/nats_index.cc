@@ -22,7 +22,7 @@ absl::Status NatsIndex::CatchUp() {
     std::unique_lock lock(mutex_);
     const uint64_t next = sequence_ + 1;
     lock.unlock();
-    const absl::StatusOr<NatsMessage> message = connection_.FirstFrom(stream_, next);
+    const absl::StatusOr<NatsMessage> message = connection_.FirstFrom(stream_, ">", next);
     if (absl::IsNotFound(message.status())) return absl::OkStatus();
     if (!message.ok()) return message.status();
     lock.lock();

@@ -83,7 +83,7 @@ class NatsStore final : public Store {
   }
 
   absl::Status Delete(const Record& record) override {
-    absl::Status status = connection_->Purge(parts_, PartSubject(record, ">"));
+    absl::Status status = connection_->Remove(parts_, PartSubject(record, ">"));
     if (!status.ok()) return status;
     const PublishOptions options{.after = record.revision(), .tombstone = true};
     status = connection_->Publish(RecordSubject(record.job().id()), "", options).status();
@@ -107,7 +107,7 @@ class NatsStore final : public Store {
       const auto piece =
           connection_->Publish(PieceSubject(record, upload, i), bytes.substr(i * size, size));
       if (piece.ok()) continue;
-      connection_->Purge(parts_, PartSubject(record, "piece." + upload + ".*")).IgnoreError();
+      connection_->Remove(parts_, PartSubject(record, "piece." + upload + ".*")).IgnoreError();
       return piece.status();
     }
     const std::string first = absl::StrCat(upload, " ", count, "\n", bytes.substr(0, size));
@@ -196,7 +196,7 @@ class NatsStore final : public Store {
     status = Swap(record);
     if (status.ok()) return record;
     if (!absl::IsUnavailable(status)) {
-      connection_->Purge(parts_, PartSubject(record, ">")).IgnoreError();
+      connection_->Remove(parts_, PartSubject(record, ">")).IgnoreError();
     }
     return status;
   }
