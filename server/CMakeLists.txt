@@ -16,7 +16,5 @@ target_link_libraries(bolza_server PUBLIC bolza_jobs PRIVATE bolza_rpc bolza_web
 set_source_files_properties(flags.cc PROPERTIES
   COMPILE_OPTIONS -O0 COMPILE_DEFINITIONS BOLZA_VERSION="${PROJECT_VERSION}")
 
-if(TARGET bolza_core)
-  add_executable(bolza-server main.cc)
-  target_link_libraries(bolza-server PRIVATE bolza_server bolza_core)
-endif()
+add_executable(bolza-server main.cc)
+target_link_libraries(bolza-server PRIVATE bolza_server bolza_core)
