@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs those of the project's Debian 12 packages that are missing, as root or through sudo.
 #
-#   deploy/packages.sh GROUP...    where a group is build, test, lint or image
+#   deploy/packages.sh GROUP...    where a group is build, test, lint, fuzz or image
 #
 # BOLZA_SKIP_PACKAGES=1 skips it, for a system on which you have installed them another way.
 set -euo pipefail
@@ -10,11 +10,12 @@ declare -A groups=(
   [build]="g++ cmake ninja-build pkg-config mold ccache
            protobuf-compiler protobuf-compiler-grpc libprotobuf-dev libgrpc++-dev libabsl-dev
            libc-ares-dev libre2-dev libssl-dev zlib1g-dev libbrotli-dev
-           libeigen3-dev libhwy-dev libyaml-cpp-dev libspdlog-dev libcli11-dev
+           libeigen3-dev libhwy-dev libyaml-dev libspdlog-dev libcli11-dev
            libsqlite3-dev libnats-dev libcpp-httplib-dev prometheus-cpp-dev"
   [test]="libgtest-dev libgmock-dev librapidcheck-dev libbenchmark-dev
           nats-server openssl python3 python3-venv git"
   [lint]="clang-format clang-tidy"
+  [fuzz]="clang libclang-rt-dev llvm"
   [image]="buildah debootstrap"
 )
 
