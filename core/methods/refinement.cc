@@ -7,6 +7,7 @@
 #include "core/analysis/mesh_refinement.h"
 #include "core/methods/ipm/tune.h"
 #include "core/methods/start.h"
+#include "core/transcription/guess.h"
 
 namespace bolza {
 namespace {
@@ -59,6 +60,21 @@ std::vector<Mesh> Subdivided(std::vector<Mesh> meshes, int pieces) {
     }
   }
   return meshes;
+}
+
+// What may have kept a solve from converging, in turn: a free time that was guessed too short and
+// collapsed, a mesh too coarse to be feasible or bounded, and a guess on a ridge.
+constexpr int kOtherStarts = 4;
+std::optional<Trajectory> OtherStart(const Task& task, const Trajectory& start, int attempt) {
+  if (task.settings.random_guess) return std::nullopt;  // Such a run is a test of that very start.
+  if (attempt == 0 || attempt == 3) return WithLongerTimes(task.functions, start, attempt == 0 ? 10 : 300);
+  std::vector<Mesh> meshes = Subdivided(start.Meshes(), attempt == 1 ? 4 : 2);
+  const bool finer = task.settings.refine && start.Intervals() < 200 && Obstacle(task, meshes).empty();
+  if (attempt == 1 && !finer) return std::nullopt;
+  Trajectory other = finer ? Resample(task.model, start, std::move(meshes)) : start;
+  other.has_multipliers = false;
+  if (attempt == 2) Perturb(task.functions, ScalingOf(task.functions, other), attempt, 0.2, other);
+  return other;
 }
 
 }  // namespace
@@ -136,21 +152,25 @@ Outcome Refine(const Task& task, Outcome outcome, MeshSolver solve) {
   return result;
 }
 
-Outcome SolveAndRefine(const Task& task, const Trajectory& start, MeshSolver solve) {
+Outcome SolveFirst(const Task& task, const Trajectory& start, MeshSolver solve) {
   const double final_accuracy = FinalAccuracy(task.settings);
   const bool rough = task.settings.refine && !start.has_multipliers;
   const double accuracy = rough ? std::max(final_accuracy, Tune("FIRST", 0)) : final_accuracy;
   Outcome outcome = SolveNext(task, start, accuracy, solve);
-  if (task.settings.refine && outcome.ending != Ending::kConverged &&
-      outcome.ending != Ending::kStopped) {
-    std::vector<Mesh> finer = Subdivided(start.Meshes(), 5);
-    if (Obstacle(task, finer).empty()) {
-      const std::optional<Trajectory> again =
-          UsableStart(task, Resample(task.model, start, std::move(finer)));
-      Outcome second = again ? SolveNext(task, *again, accuracy, solve) : Outcome{};
-      if (second.ending != Ending::kFailed) outcome = std::move(second);
-    }
+  for (int attempt = 0; attempt < kOtherStarts; ++attempt) {
+    if (outcome.ending == Ending::kConverged || outcome.ending == Ending::kStopped) break;
+    std::optional<Trajectory> other = OtherStart(task, start, attempt);
+    if (other) other = UsableStart(task, *other);
+    if (!other) continue;
+    Outcome next = solve(*other, accuracy);
+    const bool settled = next.ending == Ending::kConverged || next.ending == Ending::kStopped;
+    if (settled || outcome.ending == Ending::kFailed) outcome = std::move(next);
   }
+  return outcome;
+}
+
+Outcome SolveAndRefine(const Task& task, const Trajectory& start, MeshSolver solve) {
+  Outcome outcome = SolveFirst(task, start, solve);
   return outcome.ending == Ending::kConverged ? Refine(task, std::move(outcome), solve) : outcome;
 }
 

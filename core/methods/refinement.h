@@ -13,8 +13,11 @@ namespace bolza {
 // `start` is the last solution resampled, with its multipliers.
 using MeshSolver = absl::FunctionRef<Outcome(const Trajectory& start, double accuracy)>;
 
-// Without refinement in the settings, this is one solve and its verification. With it, a first mesh
-// that gives no solution is tried again finer, since coarse meshes can be infeasible or unbounded.
+// Solves on the first mesh. If that gives no solution, it tries longer free times, a finer mesh where
+// refinement is allowed, and a disturbed guess. It returns the first failure that explains something.
+Outcome SolveFirst(const Task& task, const Trajectory& start, MeshSolver solve);
+
+// SolveFirst and then Refine. Without refinement in the settings, that only verifies.
 Outcome SolveAndRefine(const Task& task, const Trajectory& start, MeshSolver solve);
 
 // Goes on from an outcome that has converged on its mesh.

@@ -11,7 +11,7 @@
 namespace bolza {
 namespace {
 
-enum class Quality { kNotFinite, kRankDeficient, kUsable };
+enum class Quality { kNotFinite, kFlatEquality, kIdleControl, kUsable };
 
 // Larger meshes are judged by a sample of their points.
 constexpr int kJudgedPoints = 4096;
@@ -22,8 +22,8 @@ bool AllFinite(std::span<const double> values) {
   return std::isfinite(sum);
 }
 
-// An equality, or the dynamics as a whole in a control, that has slopes in general but none here.
-bool LosesRank(const Function& function, const std::vector<Constraint>& constraints,
+// Looks for an equality, or the dynamics as a whole in a control, with slopes in general but none here.
+Quality JudgeRank(const Function& function, const std::vector<Constraint>& constraints,
                const std::vector<bool>& sloped, int first_control, int controls) {
   const int first_constraint = function.rows - static_cast<int>(constraints.size());
   std::vector<int> rows(constraints.size()),
@@ -38,8 +38,8 @@ bool LosesRank(const Function& function, const std::vector<Constraint>& constrai
       columns[column - first_control] |= mark;
     }
   }
-  return std::count(rows.begin(), rows.end(), 1) + std::count(columns.begin(), columns.end(), 1) >
-         0;
+  if (std::count(rows.begin(), rows.end(), 1) > 0) return Quality::kFlatEquality;
+ return std::count(columns.begin(), columns.end(), 1) > 0 ? Quality::kIdleControl : Quality::kUsable;
 }
 
 Quality JudgePhase(const Functions& functions, const Trajectory& trajectory, int p) {
@@ -65,8 +65,7 @@ Quality JudgePhase(const Functions& functions, const Trajectory& trajectory, int
     if (!AllFinite(values.Row(i)) || !AllFinite(derivatives.Row(i))) return Quality::kNotFinite;
   }
   const int controls = static_cast<int>(phase.controls.size());
-  return LosesRank(function, phase.path, sloped, states, controls) ? Quality::kRankDeficient
-                                                                   : Quality::kUsable;
+  return JudgeRank(function, phase.path, sloped, states, controls);
 }
 
 Quality JudgeJunction(const Functions& functions, const Trajectory& trajectory, int j) {
@@ -77,9 +76,7 @@ Quality JudgeJunction(const Functions& functions, const Trajectory& trajectory, 
   }
   std::vector<bool> sloped(function.jacobian.size());
   for (size_t e = 0; e < sloped.size(); ++e) sloped[e] = derivatives[e] != 0;
-  return LosesRank(function, functions.model.junctions[j].constraints, sloped, 0, 0)
-             ? Quality::kRankDeficient
-             : Quality::kUsable;
+  return JudgeRank(function, functions.model.junctions[j].constraints, sloped, 0, 0);
 }
 
 Quality Judge(const Functions& functions, const Trajectory& trajectory) {
@@ -89,6 +86,13 @@ Quality Judge(const Functions& functions, const Trajectory& trajectory) {
   for (int j = 0; j < std::ssize(functions.junctions); ++j)
     quality = std::min(quality, JudgeJunction(functions, trajectory, j));
   return quality;
+}
+
+void KeepStates(const PhaseTrajectory& from, PhaseTrajectory& to) {
+  to.node_states = from.node_states;
+  for (int i = 0; i < to.variables.rows(); ++i) {
+    std::copy_n(from.variables.Row(i).begin(), to.states(), to.variables.Row(i).begin());
+  }
 }
 
 }  // namespace
@@ -117,18 +121,39 @@ void SmoothLinearControls(const Functions& functions, const Settings& settings, 
 std::optional<Trajectory> UsableStart(const Task& task, const Trajectory& guess) {
   constexpr int kSeeds = 8;
   const Quality quality = Judge(task.functions, guess);
-  if (quality == Quality::kUsable || (quality == Quality::kRankDeficient && guess.has_multipliers))
-    return guess;
+  if (quality == Quality::kUsable || (quality != Quality::kNotFinite && guess.has_multipliers)) return guess;
   const Scaling scaling = ScalingOf(task.functions, guess);
+  // The states' guesses choose among local optima, and the first step moves them anyway. So only what
+  // is not finite, or an equality without a slope, disturbs them.
+  if (quality == Quality::kIdleControl) {
+    Trajectory trial = guess;
+    Perturb(task.functions, scaling, 0, 0.1, trial);
+    for (size_t p = 0; p < trial.phases.size(); ++p) KeepStates(guess.phases[p], trial.phases[p]);
+    return Judge(task.functions, trial) == Quality::kUsable ? trial : guess;
+  }
   for (const double amount : {0.1, 1e-3, 1.0, 10.0, 1e3}) {
     for (int seed = 0; seed < kSeeds && !task.monitor.ShouldStop(); ++seed) {
       Trajectory trial = guess;
       Perturb(task.functions, scaling, seed, amount, trial);
       if (Judge(task.functions, trial) != Quality::kNotFinite) return trial;
     }
-    if (quality == Quality::kRankDeficient) return guess;
+    if (quality != Quality::kNotFinite) return guess;
   }
   return std::nullopt;
+}
+
+std::optional<Trajectory> WithLongerTimes(const Functions& functions, Trajectory guess, double factor) {
+  bool changed = false;
+  for (size_t s = 0; s < guess.statics.size(); ++s) {
+    const Variable& variable = functions.model.statics[s];
+    const double lower = variable.bounds.lower.value, upper = variable.bounds.upper.value;
+    if (variable.role != Variable::Role::kTime || !std::isfinite(lower)) continue;
+    const double longer = std::min(lower + factor * (guess.statics[s] - lower), (guess.statics[s] + upper) / 2);
+    changed |= longer - lower > 1.5 * (guess.statics[s] - lower);
+    guess.statics[s] = longer;
+  }
+  guess.has_multipliers = false;
+  return changed ? std::optional(std::move(guess)) : std::nullopt;
 }
 
 }  // namespace bolza

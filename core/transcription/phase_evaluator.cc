@@ -1,6 +1,7 @@
 #include "core/transcription/phase_evaluator.h"
 
 #include "core/linalg/polynomial_rows.h"
+#include "core/methods/ipm/tune.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/transcription/phase_evaluator.cc"
@@ -14,8 +15,9 @@ namespace {
 
 using Plan = PhaseEvaluator::Plan;
 
-// The charge for a control's roughness, in units of the scaled objective and control.
-constexpr double kRoughnessPrice = 1;
+// In units of the scaled objective and control. The second is per unit of the interval's length.
+const double kRoughnessPrice = Tune("ROUGH", 1);
+const double kRipplePrice = Tune("RIPPLE", 1);
 
 // Scaled, a defect is (slopes) - length*duration*f/size, and a path row (g - offset)/size.
 struct Block {
@@ -39,13 +41,20 @@ struct Block {
   HWY_INLINE Lanes CostWeight(int point) const {
     return plan.row_factors.back() * plan.basis->weights[point] * length;
   }
+  // A control's charge is Price * u' Shape u.
+  HWY_INLINE Lanes Price(int control) const {
+    return length * (plan.smoothed[control] ? Lanes(kRoughnessPrice) : kRipplePrice * length);
+  }
+  HWY_INLINE const double* Shape(int control) const {
+    return (plan.smoothed[control] ? plan.basis->roughness : plan.basis->ripple).data();
+  }
   // Half the derivative of the charge for a control's roughness by its value at a point.
   HWY_INLINE Lanes RoughnessSlope(int control, int point) const {
     const Pack* u = variables + layout.Slot(layout.states + control);
     Lanes sum = 0.0;
     for (int l = 0; l < degree; ++l)
-      sum += plan.basis->roughness[point * degree + l] * (u[l] - u[0]);
-    return kRoughnessPrice * length * sum;
+      sum += Shape(control)[point * degree + l] * (u[l] - u[0]);
+    return Price(control) * sum;
   }
 
   const Plan& plan;
@@ -76,7 +85,7 @@ void LoadInputs(const Block& b, ConstSpan x, TapeRunner& runner) {
 double BlockRoughness(const Plan& plan, int block, ConstSpan x) {
   const Block b(plan, block, x);
   Lanes sum = 0.0;
-  for (const int control : plan.smoothed) {
+  for (int control = 0; control < std::ssize(plan.smoothed); ++control) {
     const Pack* u = b.variables + b.layout.Slot(b.layout.states + control);
     for (int j = 1; j < b.degree; ++j) sum += (u[j] - u[0]) * b.RoughnessSlope(control, j);
   }
@@ -103,14 +112,14 @@ double EvaluateBlock(const Plan& plan, int block, ConstSpan x, TapeRunner& runne
 
 void AddRoughness(const Block& b, double objective_factor, Pack* gradient, Pack* coupling) {
   const int square = b.degree * b.degree;
-  for (const int control : b.plan.smoothed) {
+  for (int control = 0; control < std::ssize(b.plan.smoothed); ++control) {
     for (int j = 0; j < b.degree; ++j) {
       gradient[b.layout.Slot(b.layout.states + control) + j] +=
           2 * objective_factor * b.RoughnessSlope(control, j);
     }
     for (int e = 0; e < square; ++e) {
       Set(coupling[(b.number * b.layout.controls + control) * square + e],
-          2 * objective_factor * kRoughnessPrice * b.plan.basis->roughness[e] * b.length);
+          2 * objective_factor * b.Shape(control)[e] * b.Price(control));
     }
   }
 }
@@ -205,9 +214,7 @@ PhaseEvaluator::PhaseEvaluator(const Functions& functions, int phase, const Mesh
   for (const Constraint& row : model.path) {
     plan_.row_offsets.push_back(row.bounds.IsEquality() ? row.bounds.lower.value : 0);
   }
-  for (int i = 0; i < plan_.layout->controls; ++i) {
-    if (mesh.IsSmoothed(i)) plan_.smoothed.push_back(i);
-  }
+  plan_.smoothed.assign(mesh.smoothed.begin(), mesh.smoothed.end());
 
   std::vector<std::vector<double>> data = {mesh.Taus()};
   for (double& tau : data[0]) tau -= Nudge(model);

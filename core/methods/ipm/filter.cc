@@ -39,7 +39,7 @@ double SwitchingStep(double infeasibility, double slope) {
 
 void Filter::Start(double infeasibility) {
   small_infeasibility_ = 1e-4 * std::max(1.0, infeasibility);
-  most_infeasibility_ = Tune("TMAX", 1e4) * std::max(1.0, infeasibility);
+  most_infeasibility_ = Tune("TMAX", 3) * std::max(1.0, infeasibility);
   Clear();
 }
 

@@ -27,6 +27,8 @@ InteriorPoint::InteriorPoint(BarrierProblem& problem, Monitor& monitor)
 Ending InteriorPoint::Solve(Iterate start, double mu, const Options& options) {
   state_.at = std::move(start);
   mu_ = mu;
+ convex_ = false;
+  damping_ = options.damping;
   options_ = options;
   options_.quantities.insert(options_.quantities.begin(), {{"barrier", 0}, {"convexification", 0}});
   restorations_ = short_steps_ = 0;
@@ -45,6 +47,8 @@ Ending InteriorPoint::Run() {
   if (!line_search_.Prepare(state_)) return Fail("the functions are not finite at the start");
   if (!problem_->elastic() && MaxNorm(state_.at.y) == 0) EstimateMultipliers();
   filter_.Start(state_.values.infeasibility);
+  // From a cold start, one short step is enough to show that the guess is far from feasible.
+  if (options_.damping > 0) short_steps_ = Tune("SHORT0", 2);
   double step = 0;
   for (int iteration = 0, acceptable = 0;; ++iteration) {
     MeasureErrors();
@@ -76,6 +80,12 @@ void InteriorPoint::EstimateMultipliers() {
     if (!(MaxNorm(state_.at.y) <= Tune("YMAX", 1e3))) Fill(state_.at.y, 0);
   }
   line_search_.Prepare(state_);
+}
+
+bool InteriorPoint::IsAtSaddle() {
+  constexpr double kNoCurvature = 1e-5;
+  if (convex_ || !newton_.Factor(state_.at, kNoCurvature)) return false;
+  return newton_.convexification() > kNoCurvature;
 }
 
 double InteriorPoint::ObjectiveSize() const {
@@ -133,8 +143,8 @@ bool InteriorPoint::Report(double step) {
 
 // The best point is the cheapest of those that are all but feasible, or else the least infeasible.
 void InteriorPoint::KeepIfBest() {
-  const double violation = problem_->Violation(state_.at.w, errors_.primal);
-  const Filter::Point merit{std::max(violation, 1e-7), state_.values.nlp_objective};
+  const double violation = problem_->Violation(state_.at.w, MaxNorm(state_.values.residual));
+ const Filter::Point merit{std::max(violation, 1e-7), state_.values.nlp_objective};
   if (!best_.empty() && std::pair(merit.infeasibility, merit.objective) >=
                             std::pair(best_merit_.infeasibility, best_merit_.objective)) {
     return;
@@ -159,10 +169,18 @@ void InteriorPoint::LowerBarrier() {
 // Returns 0 if there is no step worth taking.
 double InteriorPoint::TakeStep() {
   // A run of short steps that are stuck against the limits only delays the restoration.
-  if (short_steps_ >= Tune("SHORT", 10) && !problem_->elastic() && errors_.primal > 1e-4) return 0;
-  if (!newton_.Factor(state_.at)) return 0;
+  if (short_steps_ >= Tune("SHORT", 3) && !problem_->elastic() && state_.values.infeasibility > Tune("SHORTTHETA", 1e-2)) return 0;
+  if (!newton_.Factor(state_.at, damping_)) return 0;
   const double step = line_search_.Step(mu_, filter_, state_);
-  short_steps_ = step < Tune("SHORTSTEP", 1e-2) ? short_steps_ + 1 : 0;
+  convex_ = newton_.convexification() == 0;
+  // As in the method of Levenberg and Marquardt, damping rises where the model fails, and fades fast.
+  if (line_search_.was_cut()) {
+    damping_ = std::min(Tune("DMAX", 1e2), std::max(Tune("DUP", 4) * newton_.convexification(), Tune("DMIN", 1e-2) * std::min(1.0, errors_.kkt)));
+  } else {
+    damping_ = std::min(damping_ * (1 - Tune("DDOWN", 0.9) * std::max(step, Tune("DSTEP", 0.5))), Tune("DTHETA", 100) * state_.values.infeasibility);
+    if (damping_ < Tune("DZERO", 1e-5)) damping_ = 0;
+  }
+  short_steps_ = step < Tune("SHORTSTEP", 0.1) ? short_steps_ + 1 : 0;
   return step;
 }
 
@@ -191,10 +209,18 @@ std::optional<Ending> InteriorPoint::Recover() {
 
 std::optional<Ending> InteriorPoint::Restore() {
   filter_.Add({state_.values.infeasibility, state_.values.BarrierObjective(mu_)});
-  const Ending ending = RestoreFeasibility(*problem_, filter_, mu_, options_, *monitor_, state_);
+  const double goal = Tune("RESTO", 0.1) * std::min(state_.values.infeasibility, Tune("RGOAL", 1));
+  const double feasible = kAcceptableSlack * options_.tolerance;
+  const Ending ending = Restoration(*problem_, *monitor_, state_).Run([&](const Values& values) {
+    return values.infeasibility <= std::max(goal, feasible);
+  });
+  // Ten times less infeasible is progress, whatever the filter remembers.
+  filter_.Clear();
   if (ending == Ending::kFailed) return Fail("the search for a feasible point broke down");
+  if (ending == Ending::kStopped) KeepIfBest();
   if (ending != Ending::kConverged) return ending;
   ClampMultipliers(problem_->sides(), state_.at.w, mu_, Tune("RSPREAD", 10), state_.at.z);
+  damping_ = Tune("DRESTO", 1);
   Fill(state_.at.y, 0);
   if (!line_search_.Prepare(state_)) return Fail("the functions are not finite");
   EstimateMultipliers();

@@ -22,6 +22,8 @@ class InteriorPoint {
   struct Options {
     double tolerance = 1e-8;      // On the scaled KKT error.
     double gap_tolerance = 1e-8;  // On the duality gap, relative to the objective.
+    // The multiple of the mass matrix that the first step adds to the Hessian, to stay near the start.
+    double damping = 0;
     int max_iterations = 500;
     Iteration::Stage stage = Iteration::Stage::kOptimizing;
     std::vector<Quantity> quantities;  // Reported beside the method's own.
@@ -38,6 +40,8 @@ class InteriorPoint {
   // Where Solve ended. After kStopped or kFailed, x is that of the best point so far.
   const State& state() const { return state_; }
   Trajectory CurrentTrajectory() const;
+  // After kConverged: whether the Lagrangian still curves downwards along the constraints.
+  bool IsAtSaddle();
   double mu() const { return mu_; }
   double kkt_error() const { return errors_.kkt; }
   // Why Solve failed, as a clause.
@@ -74,6 +78,8 @@ class InteriorPoint {
   Options options_;
   State state_;
   double mu_ = 0;
+  double damping_ = 0;
+  bool convex_ = false;  // Whether the last step needed no convexification.
   Errors errors_;
   Vector scratch_;
   Vector best_;

@@ -55,6 +55,22 @@ StepLimits LineSearch::Direction(const State& state, ConstSpan residual, double 
                          direction_.z);
 }
 
+double TrustedStep(const BarrierProblem& problem, const State& state, ConstSpan dw) {
+  const Nlp& nlp = problem.nlp();
+  const int packs = problem.variable_packs();
+  const double radius = Tune("RADIUS", 2) * std::max(1.0, MaxNorm(ConstSpan(state.at.w).first(packs)));
+  double step = radius / std::max(radius, MaxNorm(dw.first(packs)));
+  for (int i = 0; i < nlp.layout().statics; ++i) {
+    const Variable& variable = nlp.functions().model.statics[i];
+    const int index = nlp.layout().first_static + i;
+    if (variable.role != Variable::Role::kTime || state.values.infeasibility < Tune("TFEAS", 1e-2)) continue;
+    const double room = Numbers(state.at.w)[index] - variable.bounds.lower.value / nlp.scaling().statics[i];
+    const double fall = -Numbers(dw)[index];
+    if (fall > 0) step = std::min(step, Tune("TFALL", 0.5) * room / fall);
+  }
+  return step;
+}
+
 // A point outside a function's domain fails here, so that the step is shortened.
 bool LineSearch::Try(const State& state, double step) {
   AddScaled(trial_.w, state.at.w, step, direction_.w);
@@ -71,7 +87,7 @@ double LineSearch::Correct(const State& state, double mu, double slope, StepLimi
     const double before = trial_values_.infeasibility;
     AddScaled(corrected_, trial_values_.residual, limits.primal, corrected_);
     limits = Direction(state, corrected_, mu);
-    if (!Try(state, limits.primal)) break;
+    if (limits.primal > TrustedStep(*problem_, state, direction_.w) || !Try(state, limits.primal)) break;
     if (filter.Accept(PointOf(state.values, mu), slope, first_step, PointOf(trial_values_, mu))) {
       return limits.primal;
     }
@@ -104,9 +120,10 @@ double LineSearch::Step(double mu, Filter& filter, State& state) {
   if (!std::isfinite(slope)) return 0;
   const bool tiny = MaxNorm(direction_.w) < kTinyStep;
   const Filter::Point current = PointOf(state.values, mu);
-  const double least = std::min(filter.LeastStep(current, slope), limits.primal);
+  const double first = std::min(limits.primal, TrustedStep(*problem_, state, direction_.w));
+  const double least = std::min(filter.LeastStep(current, slope), first);
 
-  for (double step = limits.primal; step >= least && step > 0; step /= 2) {
+  for (double step = first; step >= least && step > 0; step /= 2) {
     if (problem_->nlp().workers().ShouldStop()) break;
     if (!Try(state, step)) continue;
     double accepted =
@@ -115,6 +132,7 @@ double LineSearch::Step(double mu, Filter& filter, State& state) {
         trial_values_.infeasibility >= current.infeasibility) {
       accepted = Correct(state, mu, slope, limits, filter);
     }
+    was_cut_ = step < limits.primal;
     if (accepted > 0 && Advance(mu, accepted, limits.dual, state)) return accepted;
   }
   return 0;

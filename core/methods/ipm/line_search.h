@@ -15,6 +15,10 @@ struct State {
   Vector dual_residual;  // The gradient of f + y'c.
 };
 
+// The longest step along dw, up to 1, in which no variable moves by much more than its size, and no
+// free time shrinks to a fraction of itself: a collapsed phase gives the dynamics no hold.
+double TrustedStep(const BarrierProblem& problem, const State& state, ConstSpan dw);
+
 class LineSearch {
  public:
   LineSearch(BarrierProblem& problem, NewtonSystem& newton);
@@ -26,7 +30,11 @@ class LineSearch {
   // 0, and leaves `state` as it was, if no step is acceptable.
   double Step(double mu, Filter& filter, State& state);
 
+ // Whether the last step was shorter than the limits allowed, so that the Newton model was poor.
+  bool was_cut() const { return was_cut_; }
+
  private:
+  
   bool Differentiate(State& state);
   StepLimits Direction(const State& state, ConstSpan residual, double mu);
   bool Try(const State& state, double step);
@@ -40,6 +48,7 @@ class LineSearch {
   Iterate trial_;
   Values trial_values_;
   Vector corrected_;
+  bool was_cut_ = false;
 };
 
 }  // namespace bolza

@@ -18,10 +18,9 @@ constexpr double kMostConvexification = 1e24;
 
 }  // namespace
 
-NewtonSystem::NewtonSystem(BarrierProblem& problem)
-    : problem_(&problem),
+NewtonSystem::NewtonSystem(BarrierProblem& problem, ConstSpan compliance) : problem_(&problem), compliance_(compliance),
       solver_(problem.nlp().layout(), problem.nlp().workers(),
-              problem.elastic() ? KktSolver::Defects::kElastic : KktSolver::Defects::kExact),
+              problem.elastic() || !compliance.empty() ? KktSolver::Defects::kElastic : KktSolver::Defects::kExact),
       regularization_(problem.nlp().Regularization(kRegularization)),
       diagonal_(problem.size()),
       dual_(regularization_.size()),
@@ -29,9 +28,9 @@ NewtonSystem::NewtonSystem(BarrierProblem& problem)
 
 // An auxiliary with curvature d and coefficient k leaves k*k/d on its row's diagonal.
 void NewtonSystem::EliminateAuxiliaries() {
-  if (problem_->auxiliaries().empty()) return;
-  Fill(dual_, 0);
-  Pack* curvature = &diagonal_[problem_->variable_packs()];
+  if (problem_->auxiliaries().empty() && compliance_.empty()) return;
+ compliance_.empty() ? Fill(dual_, 0) : Scale(dual_, 1, compliance_);
+  Pack* curvature = diagonal_.data() + problem_->variable_packs();
   for (const auto& [coefficient, row] : problem_->auxiliaries()) {
     Pack inverse = *curvature, sum = dual_[row];
     for (int lane = 0; lane < kLanes; ++lane) {

@@ -9,7 +9,8 @@ namespace bolza {
 
 class NewtonSystem {
  public:
-  explicit NewtonSystem(BarrierProblem& problem);
+  // With a `compliance` for each row, the rows give way: J dw - compliance*dy = -residual.
+  explicit NewtonSystem(BarrierProblem& problem, ConstSpan compliance = {});
 
   // Factors at an iterate whose derivatives are in the Nlp's matrix. It adds a multiple of the mass
   // matrix to the Hessian until the inertia is that of a minimum: Algorithm IC. `least` is the
@@ -29,6 +30,7 @@ class NewtonSystem {
   KktSolver::Factored TryFactor();
 
   BarrierProblem* problem_;
+  ConstSpan compliance_;
   KktSolver solver_;
   Vector regularization_;
   Vector diagonal_;  // Over w; for an auxiliary, the inverse times its coefficient.
