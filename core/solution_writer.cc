@@ -35,6 +35,7 @@ void WriteVariables(const Phase& phase, const PhaseTrajectory& path, bool costat
   for (int c = 0; c < path.variables.columns(); ++c) {
     const Variable& variable = VariableOf(phase, c);
     if (c >= path.states()) {
+      if (variable.role != Variable::Role::kDeclared) continue;
       WriteLimits(variable.bounds,
                   WriteSeries(variable.name, path.variables, c, out.add_controls()));
       continue;
@@ -117,6 +118,8 @@ void WriteVerification(const Model& model, const Outcome& outcome, v1::Solution&
   for (int p = 0; p < std::ssize(model.phases); ++p)
     times.push_back(TimeSpanOf(model, p, outcome.trajectory.statics));
   for (const Arc& arc : figures.arcs) {
+    const std::vector<Constraint>& path = model.phases[arc.phase].path;
+    if (arc.limit < std::ssize(path) && path[arc.limit].internal) continue;
     v1::Arc& written = *solution.mutable_phases(arc.phase)->add_arcs();
     written.set_constraint(arc.name);
     written.set_start(times[arc.phase].At(arc.start));

@@ -63,13 +63,17 @@ std::vector<Mesh> Subdivided(std::vector<Mesh> meshes, int pieces) {
 }
 
 // What may have kept a solve from converging, in turn: a free time that was guessed too short and
-// collapsed, a mesh too coarse to be feasible or bounded, and a guess on a ridge.
-constexpr int kOtherStarts = 4;
+// collapsed, a mesh too coarse to be feasible or bounded, a guess on a ridge, and a guess far from
+// the dynamics.
+constexpr int kOtherStarts = 5;
 std::optional<Trajectory> OtherStart(const Task& task, const Trajectory& start, int attempt) {
   if (task.settings.random_guess) return std::nullopt;  // Such a run is a test of that very start.
-  if (attempt == 0 || attempt == 3) return WithLongerTimes(task.functions, start, attempt == 0 ? 10 : 300);
+  if (attempt == 0 || attempt == 3)
+    return WithLongerTimes(task.functions, start, attempt == 0 ? 10 : 300);
+  if (attempt == 4) return Simulated(task.functions, start);
   std::vector<Mesh> meshes = Subdivided(start.Meshes(), attempt == 1 ? 4 : 2);
-  const bool finer = task.settings.refine && start.Intervals() < 200 && Obstacle(task, meshes).empty();
+  const bool finer =
+      task.settings.refine && start.Intervals() < 200 && Obstacle(task, meshes).empty();
   if (attempt == 1 && !finer) return std::nullopt;
   Trajectory other = finer ? Resample(task.model, start, std::move(meshes)) : start;
   other.has_multipliers = false;

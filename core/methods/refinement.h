@@ -13,8 +13,9 @@ namespace bolza {
 // `start` is the last solution resampled, with its multipliers.
 using MeshSolver = absl::FunctionRef<Outcome(const Trajectory& start, double accuracy)>;
 
-// Solves on the first mesh. If that gives no solution, it tries longer free times, a finer mesh where
-// refinement is allowed, and a disturbed guess. It returns the first failure that explains something.
+// Solves on the first mesh. If that gives no solution, it tries longer free times, a finer mesh
+// where refinement is allowed, and a disturbed guess. It returns the first failure that explains
+// something.
 Outcome SolveFirst(const Task& task, const Trajectory& start, MeshSolver solve);
 
 // SolveFirst and then Refine. Without refinement in the settings, that only verifies.

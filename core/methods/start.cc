@@ -7,6 +7,7 @@
 #include "core/methods/ipm/tune.h"
 #include "core/transcription/guess.h"
 #include "core/transcription/sampling.h"
+#include "core/transcription/simulation.h"
 
 namespace bolza {
 namespace {
@@ -22,9 +23,10 @@ bool AllFinite(std::span<const double> values) {
   return std::isfinite(sum);
 }
 
-// Looks for an equality, or the dynamics as a whole in a control, with slopes in general but none here.
+// Looks for an equality, or the dynamics as a whole in a control, with slopes in general but none
+// here.
 Quality JudgeRank(const Function& function, const std::vector<Constraint>& constraints,
-               const std::vector<bool>& sloped, int first_control, int controls) {
+                  const std::vector<bool>& sloped, int first_control, int controls) {
   const int first_constraint = function.rows - static_cast<int>(constraints.size());
   std::vector<int> rows(constraints.size()),
       columns(controls);  // Bit 0: has entries. Bit 1: sloped.
@@ -39,7 +41,8 @@ Quality JudgeRank(const Function& function, const std::vector<Constraint>& const
     }
   }
   if (std::count(rows.begin(), rows.end(), 1) > 0) return Quality::kFlatEquality;
- return std::count(columns.begin(), columns.end(), 1) > 0 ? Quality::kIdleControl : Quality::kUsable;
+  return std::count(columns.begin(), columns.end(), 1) > 0 ? Quality::kIdleControl
+                                                           : Quality::kUsable;
 }
 
 Quality JudgePhase(const Functions& functions, const Trajectory& trajectory, int p) {
@@ -121,10 +124,11 @@ void SmoothLinearControls(const Functions& functions, const Settings& settings, 
 std::optional<Trajectory> UsableStart(const Task& task, const Trajectory& guess) {
   constexpr int kSeeds = 8;
   const Quality quality = Judge(task.functions, guess);
-  if (quality == Quality::kUsable || (quality != Quality::kNotFinite && guess.has_multipliers)) return guess;
+  if (quality == Quality::kUsable || (quality != Quality::kNotFinite && guess.has_multipliers))
+    return guess;
   const Scaling scaling = ScalingOf(task.functions, guess);
-  // The states' guesses choose among local optima, and the first step moves them anyway. So only what
-  // is not finite, or an equality without a slope, disturbs them.
+  // The states' guesses choose among local optima, and the first step moves them anyway. So only
+  // what is not finite, or an equality without a slope, disturbs them.
   if (quality == Quality::kIdleControl) {
     Trajectory trial = guess;
     Perturb(task.functions, scaling, 0, 0.1, trial);
@@ -142,13 +146,35 @@ std::optional<Trajectory> UsableStart(const Task& task, const Trajectory& guess)
   return std::nullopt;
 }
 
-std::optional<Trajectory> WithLongerTimes(const Functions& functions, Trajectory guess, double factor) {
+std::optional<Trajectory> Simulated(const Functions& functions, Trajectory guess) {
+  // A control that nobody guessed sits at a bound, where it may leave the states at rest.
+  for (size_t p = 0; p < guess.phases.size(); ++p) {
+    PhaseTrajectory& path = guess.phases[p];
+    for (int c = path.states(); c < path.variables.columns(); ++c) {
+      const Variable& control = VariableOf(functions.model.phases[p], c);
+      const double lower = control.bounds.lower.value, upper = control.bounds.upper.value;
+      if (control.guess_given || !std::isfinite(upper - lower)) continue;
+      const double margin = 0.2 * (upper - lower);
+      for (int i = 0; i < path.variables.rows(); ++i) {
+        path.variables(i, c) = std::clamp(path.variables(i, c), lower + margin, upper - margin);
+      }
+    }
+  }
+  if (!Simulate(functions, guess)) return std::nullopt;
+  DeriveAuxiliaries(functions, guess);
+  guess.has_multipliers = false;
+  return guess;
+}
+
+std::optional<Trajectory> WithLongerTimes(const Functions& functions, Trajectory guess,
+                                          double factor) {
   bool changed = false;
   for (size_t s = 0; s < guess.statics.size(); ++s) {
     const Variable& variable = functions.model.statics[s];
     const double lower = variable.bounds.lower.value, upper = variable.bounds.upper.value;
     if (variable.role != Variable::Role::kTime || !std::isfinite(lower)) continue;
-    const double longer = std::min(lower + factor * (guess.statics[s] - lower), (guess.statics[s] + upper) / 2);
+    const double longer =
+        std::min(lower + factor * (guess.statics[s] - lower), (guess.statics[s] + upper) / 2);
     changed |= longer - lower > 1.5 * (guess.statics[s] - lower);
     guess.statics[s] = longer;
   }

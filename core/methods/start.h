@@ -18,8 +18,12 @@ void SmoothLinearControls(const Functions& functions, const Settings& settings, 
 // an effect. Else the nearest seeded perturbation for which that holds; nothing if there is none.
 std::optional<Trajectory> UsableStart(const Task& task, const Trajectory& guess);
 
+// `guess` with the states that its controls lead to; nothing if they run away.
+std::optional<Trajectory> Simulated(const Functions& functions, Trajectory guess);
+
 // `guess` with its free times stretched by `factor`, as far as their bounds allow. Nothing if that
 // changes little.
-std::optional<Trajectory> WithLongerTimes(const Functions& functions, Trajectory guess, double factor);
+std::optional<Trajectory> WithLongerTimes(const Functions& functions, Trajectory guess,
+                                          double factor);
 
 }  // namespace bolza

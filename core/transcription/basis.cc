@@ -86,8 +86,11 @@ Basis::Basis(Scheme scheme, int degree) : degree(degree), knots_{0} {
     for (int l = 0; l < degree; ++l) {
       const double line = degree > 2 ? 3 * (2 * points[j] - 1) * (2 * points[l] - 1) : 0;
       roughness.push_back((j == l ? weights[j] : 0) - weights[j] * weights[l] * (1 + line));
-      const auto top = [&](int i) { return weights[i] * Legendre(degree, 2 * points[i] - 1).second; };
-      ripple.push_back(scheme == Scheme::kRadau && degree > 1 ? (2 * degree - 1) * top(j) * top(l) : 0);
+      const auto top = [&](int i) {
+        return weights[i] * Legendre(degree, 2 * points[i] - 1).second;
+      };
+      ripple.push_back(scheme == Scheme::kRadau && degree > 1 ? (2 * degree - 1) * top(j) * top(l)
+                                                              : 0);
     }
   }
 }

@@ -31,8 +31,8 @@ class Basis {
   // D by D: u' roughness u is the mean square of what a straight line leaves of the values u. At
   // degree 2 it is what a constant leaves, since the quadrature cannot price a slope.
   std::vector<double> roughness;
-  // The same for the part of the highest degree alone, which Radau's quadrature misprices in a product
-  // with a state. It is 0 for Gauss points, and at degree 1.
+  // The same for the part of the highest degree alone, which Radau's quadrature misprices in a
+  // product with a state. It is 0 for Gauss points, and at degree 1.
   std::vector<double> ripple;
 
  private:

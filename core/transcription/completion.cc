@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "core/transcription/dependence.h"
+#include "core/transcription/kinks.h"
 
 namespace bolza {
 namespace {
@@ -41,6 +42,7 @@ void RepeatAtEnd(Model& model, int p, End end) {
 }  // namespace
 
 void CompleteConstraints(Model& model, Scheme scheme) {
+  LiftKinks(model);
   PinnedToEqualities(model.graph, model.statics, model.junctions[0].constraints);
   for (int p = 0; p < std::ssize(model.phases); ++p) {
     PinnedToEqualities(model.graph, model.phases[p].states, model.phases[p].path);

@@ -16,9 +16,9 @@ struct Mesh {
   Scheme scheme = Scheme::kRadau;
   int degree = 3;
   std::vector<double> nodes;  // Values of tau, rising from 0 to 1.
-  // If not empty, controls pay a charge that stops the optimiser from exploiting the quadrature. One
-  // that is marked here pays for its roughness. Any other pays for its ripple, and so little that the
-  // scheme keeps its order.
+  // If not empty, controls pay a charge that stops the optimiser from exploiting the quadrature.
+  // One that is marked here pays for its roughness. Any other pays for its ripple, and so little
+  // that the scheme keeps its order.
   std::vector<bool> smoothed;
 
   static Mesh Uniform(Scheme scheme, int degree, int intervals);
@@ -27,7 +27,7 @@ struct Mesh {
   int intervals() const { return static_cast<int>(nodes.size()) - 1; }
   int points() const { return intervals() * degree; }
   double Length(int interval) const { return nodes[interval + 1] - nodes[interval]; }
-  
+
   // The interval that holds `tau`; at a node, the one that ends there.
   int IntervalOf(double tau) const;
 

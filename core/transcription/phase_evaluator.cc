@@ -52,8 +52,7 @@ struct Block {
   HWY_INLINE Lanes RoughnessSlope(int control, int point) const {
     const Pack* u = variables + layout.Slot(layout.states + control);
     Lanes sum = 0.0;
-    for (int l = 0; l < degree; ++l)
-      sum += Shape(control)[point * degree + l] * (u[l] - u[0]);
+    for (int l = 0; l < degree; ++l) sum += Shape(control)[point * degree + l] * (u[l] - u[0]);
     return Price(control) * sum;
   }
 

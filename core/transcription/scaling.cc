@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-
 #include <utility>
 
 #include "core/methods/ipm/tune.h"
@@ -56,7 +55,8 @@ std::vector<double> ColumnSizes(const Phase& phase, const PhaseTrajectory& path,
 
 // Sets the rows' sizes to their largest change with one column, and returns the cost's mean change
 // with all columns. `derivatives` has a row of the tape's outputs, per point.
-double MeasureChanges(const Function& function, const Matrix& derivatives, const std::vector<double>& shares, bool solved, Scaling::Sizes& sizes) {
+double MeasureChanges(const Function& function, const Matrix& derivatives,
+                      const std::vector<double>& shares, bool solved, Scaling::Sizes& sizes) {
   sizes.rows.assign(function.rows, 0);
   double cost = 0;
   for (int i = 0; i < derivatives.rows(); ++i) {
@@ -71,7 +71,7 @@ double MeasureChanges(const Function& function, const Matrix& derivatives, const
       curvature += Finite(*value++) * sizes.columns[row] * sizes.columns[column] / 2;
     }
     // At a guess the Hessian is the cost's alone, and tells its size where it has no slope.
- cost += shares[i] * (solved ? change : std::max(change, Tune("CURV", 0.1) * curvature));
+    cost += shares[i] * (solved ? change : std::max(change, Tune("CURV", 0.1) * curvature));
   }
   return cost;
 }
@@ -80,11 +80,13 @@ bool IsUnknown(const Variable& variable, const PhaseTrajectory& path, int column
   for (int i = 0; i < path.variables.rows(); ++i) {
     if (std::abs(path.variables(i, column)) > 0) return false;
   }
-  return !variable.scale && !(std::isfinite(variable.bounds.lower.value) && std::isfinite(variable.bounds.upper.value));
+  return !variable.scale && !(std::isfinite(variable.bounds.lower.value) &&
+                              std::isfinite(variable.bounds.upper.value));
 }
 
-// A guess may say nothing of a variable, but the dynamics do. A state with a free end is as large as
-// its rate makes it. A variable that is guessed as 0 is as large as it must be to move the states.
+// A guess may say nothing of a variable, but the dynamics do. A state with a free end is as large
+// as its rate makes it. A variable that is guessed as 0 is as large as it must be to move the
+// states.
 void InferSizes(const Phase& phase, const PhaseTrajectory& path, const Function& function,
                 const Matrix& values, const Matrix& derivatives, const std::vector<double>& shares,
                 std::vector<double>& sizes) {
@@ -104,17 +106,21 @@ void InferSizes(const Phase& phase, const PhaseTrajectory& path, const Function&
   for (int i = 0; i < states; ++i) {
     const Variable& state = phase.states[i];
     const bool pinned = state.fixed_initial && state.fixed_final;
-    const double travel = std::min(mean(values, i) / stiffness[i], state.bounds.upper.value - state.bounds.lower.value);
+    const double travel = std::min(mean(values, i) / stiffness[i],
+                                   state.bounds.upper.value - state.bounds.lower.value);
     if (state.scale || state.guess_given || travel == 0 || (pinned && !unknown[i])) continue;
     const double size = Tune("TRAVEL", 0.3) * travel;
-    sizes[i] = unknown[i] && size > 1e-12 && Tune("SHRINK", 0) > 0 ? size : std::max(sizes[i], size);
+    sizes[i] =
+        unknown[i] && size > 1e-12 && Tune("SHRINK", 0) > 0 ? size : std::max(sizes[i], size);
     unknown[i] = unknown[i] && size < sizes[i];
   }
   for (bool found = true; std::exchange(found, false);) {
     std::vector<double> needed(columns, INFINITY);
     for (size_t e = 0; e < slopes.size(); ++e) {
       const auto [row, column] = function.jacobian[e];
-      if (row >= states || column >= columns || unknown[row] || !unknown[column] || !(slopes[e] > 0)) continue;
+      if (row >= states || column >= columns || unknown[row] || !unknown[column] ||
+          !(slopes[e] > 0))
+        continue;
       needed[column] = std::min(needed[column], sizes[row] * stiffness[row] / slopes[e]);
     }
     for (int c = 0; c < columns; ++c) {
@@ -132,13 +138,15 @@ void FocusOnActive(const Function& function, const Matrix& derivatives, const Ph
   const Matrix& multipliers = path.path_multipliers;
   std::vector<double> strongest(multipliers.columns()), changes = strongest;
   for (int i = 0; i < multipliers.rows(); ++i) {
-    for (int r = 0; r < multipliers.columns(); ++r) strongest[r] = std::max(strongest[r], Finite(multipliers(i, r)));
+    for (int r = 0; r < multipliers.columns(); ++r)
+      strongest[r] = std::max(strongest[r], Finite(multipliers(i, r)));
   }
   for (int e = 0; e < std::ssize(function.jacobian); ++e) {
     const int r = function.jacobian[e].row - path.states();
     for (int i = 0; r >= 0 && i < multipliers.rows(); ++i) {
       if (std::abs(multipliers(i, r)) < 1e-2 * strongest[r]) continue;
-      changes[r] = std::max(changes[r], Finite(derivatives(i, e)) * sizes.columns[function.jacobian[e].column]);
+      changes[r] = std::max(changes[r],
+                            Finite(derivatives(i, e)) * sizes.columns[function.jacobian[e].column]);
     }
   }
   for (size_t r = 0; r < changes.size(); ++r) {
@@ -163,7 +171,7 @@ double ScalePhase(const Functions& functions, const Trajectory& trajectory, int 
   sizes.columns.insert(sizes.columns.end(), scaling.statics.begin(), scaling.statics.end());
 
   const bool pushed = trajectory.has_multipliers && !phase.path.empty();
- const int stride = pushed ? 1 : std::max(1, path.mesh.points() / kSampledPoints);
+  const int stride = pushed ? 1 : std::max(1, path.mesh.points() / kSampledPoints);
   const Function& function = functions.phases[p];
   const Matrix derivatives =
       SampleAtPoints(functions.model, function.derivatives, trajectory, p, stride);
@@ -174,7 +182,8 @@ double ScalePhase(const Functions& functions, const Trajectory& trajectory, int 
     const Matrix values = SampleAtPoints(functions.model, function.values, trajectory, p, stride);
     InferSizes(phase, path, function, values, derivatives, shares, sizes.columns);
   }
-  const double cost = MeasureChanges(function, derivatives, shares, trajectory.has_multipliers, sizes);
+  const double cost =
+      MeasureChanges(function, derivatives, shares, trajectory.has_multipliers, sizes);
   std::copy_n(sizes.columns.begin(), path.states(), sizes.rows.begin());
   if (pushed) FocusOnActive(function, derivatives, path, sizes);
   for (size_t r = 0; r < phase.path.size(); ++r) {
@@ -196,7 +205,8 @@ double ScaleJunction(const Functions& functions, const Trajectory& trajectory, i
   const std::vector<double> values = SampleAtJunction(function.derivatives, trajectory, j);
   Matrix derivatives(1, static_cast<int>(values.size()));
   std::copy(values.begin(), values.end(), derivatives.Row(0).begin());
-  const double cost = MeasureChanges(function, derivatives, {1.0}, trajectory.has_multipliers, sizes);
+  const double cost =
+      MeasureChanges(function, derivatives, {1.0}, trajectory.has_multipliers, sizes);
   for (int r = 0; r < function.rows; ++r) {
     sizes.rows[r] = RowSize(sizes.rows[r], functions.model.junctions[j].constraints[r].bounds);
   }

@@ -18,6 +18,21 @@ void InterpolateLikeStates(const Mesh& mesh, const Matrix& nodes, const Matrix& 
   }
 }
 
+// The controls on interval k's polynomials, held constant beyond its ends.
+void InterpolateControls(const Phase& phase, const PhaseTrajectory& path, int k, double tau,
+                         std::span<double> out) {
+  const Mesh& mesh = path.mesh;
+  const Weights weights =
+      mesh.basis().ControlWeights(std::clamp((tau - mesh.nodes[k]) / mesh.Length(k), 0.0, 1.0));
+  for (int i = path.states(); i < path.variables.columns(); ++i) {
+    double sum = 0;
+    for (int j = 0; j < mesh.degree; ++j)
+      sum += weights[j] * path.variables(k * mesh.degree + j, i);
+    const Bounds& bounds = VariableOf(phase, i).bounds;
+    out[i] = std::clamp(sum, bounds.lower.value, bounds.upper.value);
+  }
+}
+
 // Each point's density is taken as constant over its share of the phase.
 void ResampleDensities(const std::vector<double>& from_shares, const Matrix& from,
                        const std::vector<double>& to_shares, Matrix& to) {
@@ -49,14 +64,7 @@ PhaseTrajectory::PhaseTrajectory(const Phase& phase, Mesh on) : mesh(std::move(o
 
 void PhaseTrajectory::VariablesAt(const Phase& phase, double tau, std::span<double> out) const {
   InterpolateLikeStates(mesh, node_states, variables, tau, out);
-  const int k = mesh.IntervalOf(tau);
-  const Weights weights = mesh.basis().ControlWeights((tau - mesh.nodes[k]) / mesh.Length(k));
-  for (int i = states(); i < variables.columns(); ++i) {
-    double sum = 0;
-    for (int j = 0; j < mesh.degree; ++j) sum += weights[j] * variables(k * mesh.degree + j, i);
-    const Bounds& bounds = VariableOf(phase, i).bounds;
-    out[i] = std::clamp(sum, bounds.lower.value, bounds.upper.value);
-  }
+  InterpolateControls(phase, *this, mesh.IntervalOf(tau), tau, out);
 }
 
 void PhaseTrajectory::CostatesAt(double tau, std::span<double> out) const {
@@ -116,7 +124,15 @@ Trajectory Resample(const Model& model, const Trajectory& from, std::vector<Mesh
     }
     const std::vector<double> taus = now.mesh.Taus();
     for (int i = 0; i < now.mesh.points(); ++i) {
-      old.VariablesAt(model.phases[p], taus[i], now.variables.Row(i));
+      InterpolateLikeStates(old.mesh, old.node_states, old.variables, taus[i],
+                            now.variables.Row(i));
+      // A node that has moved a little takes the controls' jump with it.
+      const int k = i / now.mesh.degree;
+      const double margin = 0.3 * now.mesh.Length(k);
+      const double inner =
+          std::clamp(taus[i], now.mesh.nodes[k] + margin, now.mesh.nodes[k + 1] - margin);
+      InterpolateControls(model.phases[p], old, old.mesh.IntervalOf(inner), taus[i],
+                          now.variables.Row(i));
       old.CostatesAt(taus[i], now.costates.Row(i));
     }
     const std::vector<double> old_shares = old.mesh.Shares();

@@ -27,7 +27,7 @@ InteriorPoint::InteriorPoint(BarrierProblem& problem, Monitor& monitor)
 Ending InteriorPoint::Solve(Iterate start, double mu, const Options& options) {
   state_.at = std::move(start);
   mu_ = mu;
- convex_ = false;
+  convex_ = false;
   damping_ = options.damping;
   options_ = options;
   options_.quantities.insert(options_.quantities.begin(), {{"barrier", 0}, {"convexification", 0}});
@@ -144,7 +144,7 @@ bool InteriorPoint::Report(double step) {
 // The best point is the cheapest of those that are all but feasible, or else the least infeasible.
 void InteriorPoint::KeepIfBest() {
   const double violation = problem_->Violation(state_.at.w, MaxNorm(state_.values.residual));
- const Filter::Point merit{std::max(violation, 1e-7), state_.values.nlp_objective};
+  const Filter::Point merit{std::max(violation, 1e-7), state_.values.nlp_objective};
   if (!best_.empty() && std::pair(merit.infeasibility, merit.objective) >=
                             std::pair(best_merit_.infeasibility, best_merit_.objective)) {
     return;
@@ -169,15 +169,21 @@ void InteriorPoint::LowerBarrier() {
 // Returns 0 if there is no step worth taking.
 double InteriorPoint::TakeStep() {
   // A run of short steps that are stuck against the limits only delays the restoration.
-  if (short_steps_ >= Tune("SHORT", 3) && !problem_->elastic() && state_.values.infeasibility > Tune("SHORTTHETA", 1e-2)) return 0;
+  if (short_steps_ >= Tune("SHORT", 3) && !problem_->elastic() &&
+      state_.values.infeasibility > Tune("SHORTTHETA", 1e-2))
+    return 0;
   if (!newton_.Factor(state_.at, damping_)) return 0;
   const double step = line_search_.Step(mu_, filter_, state_);
   convex_ = newton_.convexification() == 0;
-  // As in the method of Levenberg and Marquardt, damping rises where the model fails, and fades fast.
+  // As in the method of Levenberg and Marquardt, damping rises where the model fails, and fades
+  // fast.
   if (line_search_.was_cut()) {
-    damping_ = std::min(Tune("DMAX", 1e2), std::max(Tune("DUP", 4) * newton_.convexification(), Tune("DMIN", 1e-2) * std::min(1.0, errors_.kkt)));
+    damping_ =
+        std::min(Tune("DMAX", 1e2), std::max(Tune("DUP", 4) * newton_.convexification(),
+                                             Tune("DMIN", 1e-2) * std::min(1.0, errors_.kkt)));
   } else {
-    damping_ = std::min(damping_ * (1 - Tune("DDOWN", 0.9) * std::max(step, Tune("DSTEP", 0.5))), Tune("DTHETA", 100) * state_.values.infeasibility);
+    damping_ = std::min(damping_ * (1 - Tune("DDOWN", 0.9) * std::max(step, Tune("DSTEP", 0.5))),
+                        Tune("DTHETA", 100) * state_.values.infeasibility);
     if (damping_ < Tune("DZERO", 1e-5)) damping_ = 0;
   }
   short_steps_ = step < Tune("SHORTSTEP", 0.1) ? short_steps_ + 1 : 0;

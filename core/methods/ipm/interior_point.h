@@ -22,7 +22,8 @@ class InteriorPoint {
   struct Options {
     double tolerance = 1e-8;      // On the scaled KKT error.
     double gap_tolerance = 1e-8;  // On the duality gap, relative to the objective.
-    // The multiple of the mass matrix that the first step adds to the Hessian, to stay near the start.
+    // The multiple of the mass matrix that the first step adds to the Hessian, to stay near the
+    // start.
     double damping = 0;
     int max_iterations = 500;
     Iteration::Stage stage = Iteration::Stage::kOptimizing;

@@ -21,12 +21,13 @@ struct Attempt {
 };
 
 // The further a warm start is from feasible, the further its limits may be from the right ones.
-std::optional<Iterate> WarmIterate(BarrierProblem& problem, const NlpPoint& point, double accuracy, double& mu) {
+std::optional<Iterate> WarmIterate(BarrierProblem& problem, const NlpPoint& point, double accuracy,
+                                   double& mu) {
   mu = Tune("WMIN", 0.1) * accuracy;
   std::optional<Iterate> first = problem.WarmStart(point, mu);
   Values values;
   if (!first || problem.sides().empty() || !problem.Evaluate(first->w, values)) return first;
-  const double wanted = std::min(Tune("WMAX", 1e-3), Tune("WARM", 1e-2) * values.infeasibility);
+  const double wanted = std::min(Tune("WMAX", 1e-3), Tune("WARM", 1e-3) * values.infeasibility);
   if (wanted < 3 * mu) return first;
   mu = wanted;
   return problem.WarmStart(point, mu);
@@ -37,7 +38,8 @@ Attempt SolveOnce(const Task& task, const Trajectory& start, double accuracy) {
   BarrierProblem problem(nlp);
   const bool warm = start.has_multipliers;
   double mu = Tune("MU0", 1) * task.settings.Number(kFirstBarrier);
-  std::optional<Iterate> first = warm ? WarmIterate(problem, nlp.Load(start), accuracy, mu) : problem.ColdStart(nlp.Load(start), mu);
+  std::optional<Iterate> first = warm ? WarmIterate(problem, nlp.Load(start), accuracy, mu)
+                                      : problem.ColdStart(nlp.Load(start), mu);
   if (!first) {
     const Ending ending = task.monitor.ShouldStop() ? Ending::kStopped : Ending::kFailed;
     return {{ending, start, "the functions are not finite at the start"}};
@@ -49,8 +51,9 @@ Attempt SolveOnce(const Task& task, const Trajectory& start, double accuracy) {
       .max_iterations = static_cast<int>(task.settings.Number(kMeshIterations))};
   InteriorPoint solver(problem, task.monitor);
   const Ending ending = solver.Solve(*std::move(first), mu, options);
-  return {{ending, solver.CurrentTrajectory(), solver.reason(), {{"kkt_error", solver.kkt_error()}}},
-          ending == Ending::kConverged && !warm && solver.IsAtSaddle()};
+  return {
+      {ending, solver.CurrentTrajectory(), solver.reason(), {{"kkt_error", solver.kkt_error()}}},
+      ending == Ending::kConverged && !warm && solver.IsAtSaddle()};
 }
 
 Outcome Solve(const Task& task, const Trajectory& start) {
@@ -77,7 +80,8 @@ Outcome SolveByIpm(const Task& task, const Trajectory& start, double accuracy) {
     const Ending ending = next.outcome.ending;
     if (ending == Ending::kFailed || ending == Ending::kInfeasible) continue;
     if (ending != Ending::kConverged) return std::move(next.outcome);
-    if (!next.saddle || next.outcome.trajectory.objective < best.outcome.trajectory.objective) best = std::move(next);
+    if (!next.saddle || next.outcome.trajectory.objective < best.outcome.trajectory.objective)
+      best = std::move(next);
   }
   return std::move(best.outcome);
 }

@@ -58,13 +58,16 @@ StepLimits LineSearch::Direction(const State& state, ConstSpan residual, double 
 double TrustedStep(const BarrierProblem& problem, const State& state, ConstSpan dw) {
   const Nlp& nlp = problem.nlp();
   const int packs = problem.variable_packs();
-  const double radius = Tune("RADIUS", 2) * std::max(1.0, MaxNorm(ConstSpan(state.at.w).first(packs)));
+  const double radius =
+      Tune("RADIUS", 2) * std::max(1.0, MaxNorm(ConstSpan(state.at.w).first(packs)));
   double step = radius / std::max(radius, MaxNorm(dw.first(packs)));
   for (int i = 0; i < nlp.layout().statics; ++i) {
     const Variable& variable = nlp.functions().model.statics[i];
     const int index = nlp.layout().first_static + i;
-    if (variable.role != Variable::Role::kTime || state.values.infeasibility < Tune("TFEAS", 1e-2)) continue;
-    const double room = Numbers(state.at.w)[index] - variable.bounds.lower.value / nlp.scaling().statics[i];
+    if (variable.role != Variable::Role::kTime || state.values.infeasibility < Tune("TFEAS", 1e-2))
+      continue;
+    const double room =
+        Numbers(state.at.w)[index] - variable.bounds.lower.value / nlp.scaling().statics[i];
     const double fall = -Numbers(dw)[index];
     if (fall > 0) step = std::min(step, Tune("TFALL", 0.5) * room / fall);
   }
@@ -87,7 +90,8 @@ double LineSearch::Correct(const State& state, double mu, double slope, StepLimi
     const double before = trial_values_.infeasibility;
     AddScaled(corrected_, trial_values_.residual, limits.primal, corrected_);
     limits = Direction(state, corrected_, mu);
-    if (limits.primal > TrustedStep(*problem_, state, direction_.w) || !Try(state, limits.primal)) break;
+    if (limits.primal > TrustedStep(*problem_, state, direction_.w) || !Try(state, limits.primal))
+      break;
     if (filter.Accept(PointOf(state.values, mu), slope, first_step, PointOf(trial_values_, mu))) {
       return limits.primal;
     }

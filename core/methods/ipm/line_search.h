@@ -30,11 +30,10 @@ class LineSearch {
   // 0, and leaves `state` as it was, if no step is acceptable.
   double Step(double mu, Filter& filter, State& state);
 
- // Whether the last step was shorter than the limits allowed, so that the Newton model was poor.
+  // Whether the last step was shorter than the limits allowed, so that the Newton model was poor.
   bool was_cut() const { return was_cut_; }
 
  private:
-  
   bool Differentiate(State& state);
   StepLimits Direction(const State& state, ConstSpan residual, double mu);
   bool Try(const State& state, double step);

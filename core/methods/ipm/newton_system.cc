@@ -9,8 +9,8 @@ namespace bolza {
 namespace {
 
 // Smaller, and the recursion cancels away too many digits; larger, and refinement has more to do.
-const double kRegularization = Tune("REG", 1e-9);
-const double kAccuracy = Tune("ACC", 1e-5);
+const double kRegularization = Tune("REG", 1e-10);
+const double kAccuracy = Tune("ACC", 1e-4);
 
 const double kFirstConvexification = Tune("DW0", 1e-3);
 constexpr double kLeastConvexification = 1e-14;
@@ -18,18 +18,28 @@ constexpr double kMostConvexification = 1e24;
 
 }  // namespace
 
-NewtonSystem::NewtonSystem(BarrierProblem& problem, ConstSpan compliance) : problem_(&problem), compliance_(compliance),
+NewtonSystem::NewtonSystem(BarrierProblem& problem, ConstSpan compliance)
+    : problem_(&problem),
+      compliance_(compliance),
       solver_(problem.nlp().layout(), problem.nlp().workers(),
-              problem.elastic() || !compliance.empty() ? KktSolver::Defects::kElastic : KktSolver::Defects::kExact),
+              problem.elastic() || !compliance.empty() ? KktSolver::Defects::kElastic
+                                                       : KktSolver::Defects::kExact),
       regularization_(problem.nlp().Regularization(kRegularization)),
       diagonal_(problem.size()),
       dual_(regularization_.size()),
-      rhs_(regularization_.size()) {}
+      rhs_(regularization_.size()) {
+  // An auxiliary gives its row full rank, and all that is left to guard against is overflow.
+  for (const auto& [coefficient, row] : problem.auxiliaries()) {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      if (coefficient[lane] != 0) regularization_[row][lane] = Tune("IREG", 1e-14);
+    }
+  }
+}
 
 // An auxiliary with curvature d and coefficient k leaves k*k/d on its row's diagonal.
 void NewtonSystem::EliminateAuxiliaries() {
   if (problem_->auxiliaries().empty() && compliance_.empty()) return;
- compliance_.empty() ? Fill(dual_, 0) : Scale(dual_, 1, compliance_);
+  compliance_.empty() ? Fill(dual_, 0) : Scale(dual_, 1, compliance_);
   Pack* curvature = diagonal_.data() + problem_->variable_packs();
   for (const auto& [coefficient, row] : problem_->auxiliaries()) {
     Pack inverse = *curvature, sum = dual_[row];

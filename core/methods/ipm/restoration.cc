@@ -11,8 +11,8 @@ namespace bolza {
 namespace {
 
 constexpr int kMostIterations = 200;
-// Before it calls a problem infeasible, it tries again with the dynamics this much dearer. That also
-// moves the violations into the user's constraints, where they tell the cause.
+// Before it calls a problem infeasible, it tries again with the dynamics this much dearer. That
+// also moves the violations into the user's constraints, where they tell the cause.
 constexpr double kStrictDefects = 1e4;
 
 }  // namespace
@@ -24,7 +24,8 @@ Restoration::Restoration(BarrierProblem& problem, Monitor& monitor, State& state
       weights_(state.at.y.size()),
       compliance_(weights_),
       newton_(problem, compliance_),
-      direction_(state.at), straight_(state.at),
+      direction_(state.at),
+      straight_(state.at),
       rhs_(state.at.w.size()),
       trial_(rhs_),
       weighted_(weights_) {}
@@ -59,7 +60,8 @@ void Restoration::CloseLinks() {
     for (int i = 0; i < phase.states; ++i) {
       for (int k = 0; k < phase.intervals; ++k) {
         double end = phase.end[0] * x[phase.NodeIndex(k, i)];
-        for (int j = 0; j < phase.degree; ++j) end += phase.end[j + 1] * x[phase.VariableIndex(k, j, i)];
+        for (int j = 0; j < phase.degree; ++j)
+          end += phase.end[j + 1] * x[phase.VariableIndex(k, j, i)];
         x[phase.NodeIndex(k + 1, i)] = end;
       }
     }
@@ -75,21 +77,24 @@ double Restoration::Violation(const Values& values) {
 
 void Restoration::SolveFor(ConstSpan residual) {
   newton_.Solve(rhs_, residual, direction_.w, direction_.y);
-  limits_ = StepMultipliers(problem_->sides(), state_->at.w, state_->at.z, direction_.w, mu_, Tune("RFRAC", 0.9), direction_.z);
+  limits_ = StepMultipliers(problem_->sides(), state_->at.w, state_->at.z, direction_.w, mu_,
+                            Tune("RFRAC", 0.9), direction_.z);
 }
 
 // The Gauss-Newton direction, or Newton's once that has stopped making quick progress.
 bool Restoration::ComputeDirection() {
   Iterate& at = state_->at;
   Nlp& nlp = problem_->nlp();
-  
+
   Scale(direction_.y, slow_steps_ >= Tune("RSLOW", 3) ? 1 : 0, at.y);
-  if (!nlp.Differentiate(at.w, direction_.y, 0, trial_) || !newton_.Factor(at, damping_)) return false;
+  if (!nlp.Differentiate(at.w, direction_.y, 0, trial_) || !newton_.Factor(at, damping_))
+    return false;
   Fill(rhs_, 0);
   SubtractBarrierGradient(problem_->sides(), at.w, mu_, rhs_);
   SolveFor(state_->values.residual);
   // J dw = compliance*y - c, so the squares change at the rate c'y - c'Wc.
-  slope_ = Dot(state_->values.residual, direction_.y) - 2 * violation_ + mu_ * limits_.barrier_slope;
+  slope_ =
+      Dot(state_->values.residual, direction_.y) - 2 * violation_ + mu_ * limits_.barrier_slope;
   return std::isfinite(slope_);
 }
 
@@ -97,7 +102,8 @@ bool Restoration::ComputeDirection() {
 bool Restoration::Try(double step, double promised) {
   AddScaled(trial_, state_->at.w, step, direction_.w);
   trial_violation_ = problem_->Evaluate(trial_, trial_values_) ? Violation(trial_values_) : NAN;
-  const double change = trial_violation_ - violation_ + mu_ * (trial_values_.barrier - state_->values.barrier);
+  const double change =
+      trial_violation_ - violation_ + mu_ * (trial_values_.barrier - state_->values.barrier);
   return change <= 0.1 * promised * slope_;
 }
 
@@ -114,7 +120,8 @@ double Restoration::TryBent(double step) {
   std::swap(direction_, straight_);
   const StepLimits straight_limits = limits_;
   SolveFor(shifted);
-  const double bent = std::min({step, limits_.primal, TrustedStep(*problem_, *state_, direction_.w)});
+  const double bent =
+      std::min({step, limits_.primal, TrustedStep(*problem_, *state_, direction_.w)});
   if (bent > step / 2 && Try(bent, step)) return bent;
   std::swap(direction_, straight_);
   limits_ = straight_limits;
@@ -128,7 +135,8 @@ double Restoration::SearchLine() {
   for (int trial = 0; trial < 30 && !monitor_->ShouldStop(); ++trial, step /= 2) {
     const double taken = Try(step, step) ? step : trial < Tune("BENT", 3) ? TryBent(step) : 0;
     if (taken == 0) continue;
-    damping_ = step < longest ? std::max(Tune("RUP", 3) * damping_, 1e-6) : damping_ * (step > 0.5 ? Tune("RDOWN", 0.2) : 0.7);
+    damping_ = step < longest ? std::max(Tune("RUP", 3) * damping_, 1e-6)
+                              : damping_ * (step > 0.5 ? Tune("RDOWN", 0.2) : 0.7);
     Advance();
     return taken;
   }
@@ -174,7 +182,8 @@ Ending Restoration::Run(const std::function<bool(const Values&)>& enough) {
       const double barrier = mu_ * problem_->total_weight();
       const bool settled = step == 0 || -slope_ < 1e-7 * violation_ + 0.1 * barrier;
       if (settled && barrier <= 1e-5 * violation_ && (step == 0 || damping_ < 1e-2)) break;
-      mu_ = std::min(settled ? mu_ / 10 : mu_, Tune("RMU", 1e-2) * violation_ / std::max(problem_->total_weight(), 1.0));
+      mu_ = std::min(settled ? mu_ / 10 : mu_,
+                     Tune("RMU", 1e-2) * violation_ / std::max(problem_->total_weight(), 1.0));
       if (iteration % 20 == 0 && violation_ > 0.99 * std::exchange(checkpoint, violation_)) break;
     }
   }

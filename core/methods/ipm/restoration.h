@@ -1,8 +1,8 @@
-// The feasibility restoration phase: it minimises the integral of the squared violations, within the
-// barrier, by the method of Levenberg and Marquardt.
+// The feasibility restoration phase: it minimises the integral of the squared violations, within
+// the barrier, by the method of Levenberg and Marquardt.
 //
-// Waechter and Biegler minimise the violations themselves, through elastic variables. Squares have no
-// kinks, so steps stay long from a poor guess, and no multipliers feed back into the Hessian.
+// Waechter and Biegler minimise the violations themselves, through elastic variables. Squares have
+// no kinks, so steps stay long from a poor guess, and no multipliers feed back into the Hessian.
 #pragma once
 
 #include <functional>
@@ -28,11 +28,11 @@ class Restoration {
   void CloseLinks();
   double Violation(const Values& values);
   void SolveFor(ConstSpan residual);
- bool ComputeDirection();
+  bool ComputeDirection();
   bool Try(double step, double promised);
- double TryBent(double step);
- double SearchLine();
- void Advance();
+  double TryBent(double step);
+  double SearchLine();
+  void Advance();
   bool Report(double step);
 
   BarrierProblem* problem_;
@@ -46,7 +46,7 @@ class Restoration {
   StepLimits limits_;
   double violation_ = 0;  // Half the weighted sum of squares.
   double trial_violation_ = 0;
-  double slope_ = 0;      // Of that and the barrier, along the direction.
+  double slope_ = 0;  // Of that and the barrier, along the direction.
   double mu_ = 0;
   double damping_ = 0;
   int slow_steps_ = 0;
