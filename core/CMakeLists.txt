@@ -3,4 +3,5 @@ bolza_library(core
   PUBLIC bolza_proto bolza_model absl::statusor
   PRIVATE bolza_methods absl::strings absl::str_format
   bolza_ipm
+  bolza_pdp
 )

@@ -1,6 +1,7 @@
 #include "core/method_table.h"
 
 #include "core/methods/ipm/ipm.h"
+#include "core/methods/pdp/pdp.h"
 
 namespace bolza {
 
@@ -10,6 +11,7 @@ std::span<const Method* const> AllMethods() {
   static const Method* const kMethods[] = {
       &kAuto,
       &IpmMethod(),
+      &PdpMethod(),
   };
   return kMethods;
 }
