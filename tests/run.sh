@@ -8,6 +8,7 @@ deploy/packages.sh build test
 cmake --preset release -DBOLZA_TESTS=ON --log-level=WARNING "$@"
 cmake --build build
 tests/venv.sh
+build/venv/bin/python client/python/generate.py
 
 rm -rf build/reports
 mkdir -p build/reports
