@@ -1,1 +1,2 @@
+include(cpp/embed.cmake)
 bolza_subdirectories()

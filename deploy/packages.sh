@@ -11,11 +11,12 @@ declare -A groups=(
            protobuf-compiler protobuf-compiler-grpc libprotobuf-dev libgrpc++-dev libabsl-dev
            libc-ares-dev libre2-dev libssl-dev zlib1g-dev libbrotli-dev
            libeigen3-dev libhwy-dev libyaml-dev libspdlog-dev libcli11-dev
-           libsqlite3-dev libnats-dev libcpp-httplib-dev prometheus-cpp-dev"
+           libsqlite3-dev libnats-dev libcpp-httplib-dev prometheus-cpp-dev libjs-chart.js"
   [test]="libgtest-dev libgmock-dev librapidcheck-dev libbenchmark-dev
-          nats-server openssl python3 python3-venv git"
+          nats-server openssl python3 python3-venv git chromium fonts-liberation curl"
   [lint]="clang-format clang-tidy"
   [fuzz]="clang libclang-rt-dev llvm"
+  [package]="dpkg-dev file python3 python3-venv git"
   [image]="buildah debootstrap"
 )
 

@@ -1,4 +1,6 @@
 bolza_library(cli PUBLIC bolza_client bolza_core PRIVATE absl::strings absl::str_format Threads::Threads)
+bolza_embed(bolza_cli CommandFiles
+  ${CMAKE_CURRENT_SOURCE_DIR}/completion.bash ${PROJECT_SOURCE_DIR}/docs/problem.schema.json)
 set_source_files_properties(arguments.cc PROPERTIES
   COMPILE_OPTIONS -O1 COMPILE_DEFINITIONS BOLZA_VERSION="${PROJECT_VERSION}")
 

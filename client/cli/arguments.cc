@@ -173,6 +173,7 @@ void DeclareOutput(CLI::App& command, OutputArguments& output) {
   group.Value("--samples", "N", "Give it N evenly spaced rows", [&output](const std::string& text) {
     output.samples = Count("--samples", text, 2, 10000000);
   });
+  group.Text("--report", "FILE.html", "Write a page of plots", output.report);
 }
 
 CLI::App& AddCommand(CLI::App& app, const char* name, const char* help,
@@ -201,6 +202,37 @@ void DeclareProblemCommands(CLI::App& app, Arguments& arguments) {
   Group(submit, "Server")
       .Value("--request-id", "TEXT", "The same text gives the same job",
              [&](const std::string& text) { arguments.request_id = Utf8("--request-id", text); });
+}
+
+void DeclareSweep(CLI::App& app, Arguments& arguments) {
+  CLI::App& command =
+      AddCommand(app, "sweep", "Solve a problem for many values of constants", RunSweep, arguments);
+  SweepArguments& sweep = arguments.sweep;
+  command.add_option("--vary", sweep.vary, "Or NAME=FROM:TO:COUNT:log, or NAME=A,B,C; repeatable")
+      ->required()
+      ->allow_extra_args(false)
+      ->type_name("NAME=FROM:TO:COUNT")
+      ->group("Sweep")
+      ->each([](const std::string& text) { Utf8("--vary", text); });
+  Group group(command, "Sweep");
+  group.Value(
+      "--parallel", "N", "Points at once; one for each processor, or 8 on a server",
+      [&](const std::string& text) { sweep.parallel = Count("--parallel", text, 1, 1000); });
+  group.Switch("--cold", "Never start from a neighbour's solution", sweep.cold);
+  DeclareProblem(command, arguments);
+  DeclareOutput(command, arguments.output);
+  command.get_option("--json")->description("Print every point and its Solution as JSON");
+  command.get_option("--csv")->description("Write the table; - is standard output");
+  command.get_option("--samples")->description("Write N rows of each trajectory instead");
+  DeclareServer(command, arguments.server);
+}
+
+void DeclarePrintCommands(CLI::App& app, Arguments& arguments) {
+  AddCommand(app, "examples", "List the built-in examples, or print one", RunExamples, arguments)
+      .add_option("NAME", arguments.example, "The example to print")
+      ->type_name("");
+  AddCommand(app, "schema", "Print the JSON Schema of the problem file", RunSchema, arguments);
+  AddCommand(app, "completion", "Print the completion for bash and zsh", RunCompletion, arguments);
 }
 
 CLI::App& AddJobCommand(CLI::App& app, const char* name, const char* help,
@@ -263,7 +295,9 @@ std::optional<int> ParseArguments(int argc, char** argv, Arguments& arguments) {
   app.require_subcommand(0, 1);
   app.footer("Exit status: 0 optimal, 1 any other result, 2 bad input, 3 no server or a refusal.");
   DeclareProblemCommands(app, arguments);
+  DeclareSweep(app, arguments);
   DeclareJobCommands(app, arguments);
+  DeclarePrintCommands(app, arguments);
   try {
     app.parse(argc, argv);
   } catch (const CLI::Success& request) {

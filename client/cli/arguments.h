@@ -29,6 +29,13 @@ struct OutputArguments {
   std::string csv;
   // Zero samples each mesh interval as densely as it needs.
   int samples = 0;
+  std::string report;
+};
+
+struct SweepArguments {
+  std::vector<std::string> vary;
+  std::optional<int> parallel;
+  bool cold = false;
 };
 
 struct Arguments {
@@ -46,6 +53,9 @@ struct Arguments {
   v1::Job::State state = v1::Job::STATE_UNSPECIFIED;
   std::optional<int> limit;
 
+  std::string example;
+
+  SweepArguments sweep;
   ServerArguments server;
   OutputArguments output;
 };

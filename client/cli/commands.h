@@ -22,6 +22,14 @@ int RunDelete(const Arguments& arguments);
 int RunList(const Arguments& arguments);
 int RunHealth(const Arguments& arguments);
 
+// sweep_command.cc
+int RunSweep(const Arguments& arguments);
+
+// print_commands.cc
+int RunExamples(const Arguments& arguments);
+int RunSchema(const Arguments& arguments);
+int RunCompletion(const Arguments& arguments);
+
 // What commands share.
 
 // The problem file, its tables, the options and the warm start.

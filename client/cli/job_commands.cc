@@ -42,6 +42,19 @@ absl::StatusOr<v1::Job> Fetch(const Arguments& arguments) {
   return client->Wait(id, interrupt.token());
 }
 
+// The events of a job that is done, if a report wants them. It can do without.
+ReportContext Replay(const Arguments& arguments) {
+  ReportContext context;
+  if (arguments.output.report.empty()) return context;
+  v1::WatchJobRequest request;
+  request.set_id(arguments.ids.front());
+  request.set_omit_solution(true);
+  if (const absl::StatusOr<Client> client = Connect(arguments.server); client.ok()) {
+    client->Watch(request, [&](const v1::JobEvent& event) { context.Add(event); }).IgnoreError();
+  }
+  return context;
+}
+
 int DeliverJob(const Arguments& arguments, absl::StatusOr<v1::Job> (*obtain)(const Arguments&)) {
   if (const absl::Status status = CheckOutput(arguments.output); !status.ok()) return Fail(status);
   const absl::StatusOr<v1::Job> job = obtain(arguments);
@@ -49,7 +62,8 @@ int DeliverJob(const Arguments& arguments, absl::StatusOr<v1::Job> (*obtain)(con
     Tell("detached; the job goes on. To stop it: bolza cancel " + arguments.ids.front());
     return kInterrupted;
   }
-  return job.ok() ? Deliver(job->solution(), arguments.output) : Fail(job.status());
+  if (!job.ok()) return Fail(job.status());
+  return Deliver(job->solution(), arguments.output, Replay(arguments));
 }
 
 // It waits a moment for the job to end, so that `result` or `delete` can follow at once.

@@ -56,10 +56,17 @@ absl::Status CheckOutput(const OutputArguments& output) {
   if (output.csv == "-" && output.json) {
     return absl::InvalidArgumentError("--json and --csv - cannot share standard output");
   }
+  if (!output.report.empty()) {
+    if (output.report == "-" || output.report == output.csv) {
+      return absl::InvalidArgumentError("--report needs a file of its own");
+    }
+    if (absl::Status status = CheckWritable(output.report); !status.ok()) return status;
+  }
   return output.csv.empty() || output.csv == "-" ? absl::OkStatus() : CheckWritable(output.csv);
 }
 
-int Deliver(const v1::Solution& solution, const OutputArguments& output) {
+int Deliver(const v1::Solution& solution, const OutputArguments& output,
+            const ReportContext& context) {
   absl::Status status;
   if (output.json || output.csv == "-") {
     if (!output.quiet) WriteError(FormatVerdict(solution));
@@ -68,6 +75,9 @@ int Deliver(const v1::Solution& solution, const OutputArguments& output) {
     status = WriteOutput(FormatSolution(solution));
   }
   if (!output.csv.empty()) status.Update(WriteCsv(solution, output));
+  if (!output.report.empty()) {
+    status.Update(WriteFile(output.report, FormatReport(solution, context)));
+  }
   if (!status.ok()) return Fail(status);
   return solution.status() == v1::Solution::STATUS_OPTIMAL ? kSuccess : kNotOptimal;
 }

@@ -3,6 +3,7 @@
 
 #include "absl/status/status.h"
 #include "client/cli/arguments.h"
+#include "client/cpp/report.h"
 
 namespace bolza::cli {
 
@@ -10,7 +11,8 @@ namespace bolza::cli {
 absl::Status CheckOutput(const OutputArguments& output);
 
 // Prints the summary or the JSON, writes the files, and gives the exit status.
-int Deliver(const v1::Solution& solution, const OutputArguments& output);
+int Deliver(const v1::Solution& solution, const OutputArguments& output,
+            const ReportContext& context);
 
 absl::Status CheckWritable(const std::string& path);
 absl::Status WriteFile(const std::string& path, const std::string& content);

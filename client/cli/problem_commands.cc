@@ -20,16 +20,21 @@ absl::Status AsInput(const absl::Status& status) {
   return absl::IsInvalidArgument(status) ? status : absl::InvalidArgumentError(status.message());
 }
 
-absl::StatusOr<v1::Solution> SolveHere(const v1::SubmitJobRequest& request, bool quiet) {
+absl::StatusOr<v1::Solution> SolveHere(const v1::SubmitJobRequest& request,
+                                       const OutputArguments& output, ReportContext& context) {
   const absl::StatusOr<ParsedProblem> parsed = ReadProblem(request.file());
   if (!parsed.ok()) return parsed.status();
   const Interrupt interrupt;
-  ProgressView view(quiet);
+  ProgressView view(output.quiet);
   absl::StatusOr<v1::Solution> solution;
   try {
     solution = Solve(
         parsed->problem, request.options(),
-        [&view](const v1::Progress& progress) { view.Add(progress); }, interrupt.token());
+        [&](const v1::Progress& progress) {
+          view.Add(progress);
+          if (!output.report.empty()) context.Add(progress);
+        },
+        interrupt.token());
   } catch (const std::bad_alloc&) {
     solution.emplace().set_status(v1::Solution::STATUS_FAILED);
     solution->set_message("out of memory; try fewer intervals or a looser tolerance");
@@ -42,14 +47,21 @@ absl::StatusOr<v1::Solution> SolveHere(const v1::SubmitJobRequest& request, bool
 }
 
 absl::StatusOr<v1::Solution> SolveThere(const v1::SubmitJobRequest& request,
-                                        const Arguments& arguments) {
+                                        const Arguments& arguments, ReportContext& context) {
   const Interrupt interrupt;
   const absl::StatusOr<Client> client = Connect(arguments.server);
   if (!client.ok()) return client.status();
-  if (arguments.output.quiet) return client->Solve(request, nullptr, interrupt.token());
-  ProgressView view(false);
+  const OutputArguments& output = arguments.output;
+  if (output.quiet && output.report.empty())
+    return client->Solve(request, nullptr, interrupt.token());
+  ProgressView view(output.quiet);
   return client->Solve(
-      request, [&view](const v1::JobEvent& event) { view.Add(event); }, interrupt.token());
+      request,
+      [&](const v1::JobEvent& event) {
+        view.Add(event);
+        if (!output.report.empty()) context.Add(event);
+      },
+      interrupt.token());
 }
 
 absl::StatusOr<v1::ProblemSummary> CheckHere(const v1::SubmitJobRequest& request) {
@@ -78,10 +90,12 @@ int RunSolve(const Arguments& arguments) {
   if (const absl::Status status = CheckOutput(arguments.output); !status.ok()) return Fail(status);
   const absl::StatusOr<v1::SubmitJobRequest> request = LoadRequest(arguments);
   if (!request.ok()) return Fail(request.status());
+  ReportContext context;
+  if (!arguments.output.report.empty()) context.SetFile(request->file());
   const absl::StatusOr<v1::Solution> solution = arguments.server.address.empty()
-                                                    ? SolveHere(*request, arguments.output.quiet)
-                                                    : SolveThere(*request, arguments);
-  return solution.ok() ? Deliver(*solution, arguments.output) : Fail(solution.status());
+                                                    ? SolveHere(*request, arguments.output, context)
+                                                    : SolveThere(*request, arguments, context);
+  return solution.ok() ? Deliver(*solution, arguments.output, context) : Fail(solution.status());
 }
 
 int RunCheck(const Arguments& arguments) {

@@ -8,6 +8,7 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "core/model/text.h"
 #include "google/protobuf/util/json_util.h"
 
 namespace bolza {
@@ -134,6 +135,18 @@ void WriteMessage(const Message& message, std::string& out) {
 std::string ToJson(const Message& message) {
   std::string out;
   WriteMessage(message, out);
+  return out;
+}
+
+std::string JsonString(const std::string& text) {
+  std::string out;
+  WriteString(ValidUtf8(text), out);
+  return out;
+}
+
+std::string JsonNumber(double value) {
+  std::string out;
+  WriteNumber(value, out);
   return out;
 }
 

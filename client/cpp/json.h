@@ -13,6 +13,10 @@ namespace bolza {
 // would take longer than the solve.
 std::string ToJson(const google::protobuf::Message& message);
 
+// The same forms of a text, in which bytes that are not UTF-8 are replaced, and of a number.
+std::string JsonString(const std::string& text);
+std::string JsonNumber(double value);
+
 // Fields that this version does not know are skipped.
 absl::Status FromJson(const std::string& json, google::protobuf::Message& message);
 

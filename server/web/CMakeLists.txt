@@ -1,3 +1,5 @@
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(HTTPLIB REQUIRED IMPORTED_TARGET cpp-httplib)
-bolza_library(web PUBLIC bolza_jobs PRIVATE PkgConfig::HTTPLIB OpenSSL::SSL)
+bolza_library(web PUBLIC bolza_jobs PRIVATE bolza_client PkgConfig::HTTPLIB OpenSSL::SSL)
+file(GLOB dashboard CONFIGURE_DEPENDS dashboard/*)
+bolza_embed(bolza_web DashboardFiles ${dashboard})

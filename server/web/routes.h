@@ -29,4 +29,7 @@ void Refuse(const WebContext& context, const absl::Status& status, httplib::Resp
 // GET /healthz and GET /metrics.
 void AddMonitoringRoutes(const WebContext& context, httplib::Server& server);
 
+// The dashboard at /, and its API under /api/v1.
+void AddApiRoutes(const WebContext& context, httplib::Server& server);
+
 }  // namespace bolza::server

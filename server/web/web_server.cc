@@ -120,6 +120,7 @@ class HttpServer final : public WebServer {
                           [&](SSL_CTX& context) { return SetUpTls(tls, context); })) {
     Configure();
     AddMonitoringRoutes(context_, *server_);
+    AddApiRoutes(context_, *server_);
   }
 
   ~HttpServer() override { server_->stop(); }
