@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include "core/methods/ipm/tune.h"
 
 namespace bolza {
 namespace {
@@ -88,39 +89,69 @@ class Branch {
   double values_[3] = {};
 };
 
-// A control that jumps is smeared over a few points, but keeps its integral. So the jump lies where
-// a sharp one would enclose the same area.
+// Fits a line to the gaps of the points `count` to 2*count steps beyond `last`. Returns where a gap
+// that jumps from 0 onto that line would enclose the same area as the gaps up to there do.
+std::optional<double> MatchArea(const Profile& profile, int last, int direction, int count) {
+  const PhaseView& view = profile.view;
+  const double edge = profile.Edge(last + direction * count, direction);
+  double mass = 0, moment = 0, square = 0, sum = 0, cross = 0;
+  for (int n = count + 1; n <= 2 * count && profile.IsFree(last + direction * n); ++n) {
+    const int i = last + direction * n;
+    const double distance = std::abs(view.taus[i] - edge), share = view.shares[i];
+    mass += share;
+    moment += share * distance;
+    square += share * distance * distance;
+    sum += share * profile.gaps[i];
+    cross += share * distance * profile.gaps[i];
+  }
+  if (mass == 0) return std::nullopt;
+  const double spread = mass * square - moment * moment;
+  const double slope = spread > 1e-9 * mass * square ? (mass * cross - moment * sum) / spread : 0;
+  const double height = (sum - slope * moment) / mass;
+  // A barrier keeps the last active points slightly off the limit, which counts too.
+  double area = 0;
+  for (int n = count, i = last + direction * n; n > -count && i >= 0 && i < profile.points(); --n, i -= direction) {
+    if (n <= 0 && !profile.active[i]) break;
+    area += view.shares[i] * profile.gaps[i];
+  }
+  // area = height*width - slope*width^2/2.
+  const double discriminant = height * height - 2 * slope * area;
+  if (!(height > 0)) return std::nullopt;
+  const double width = discriminant > 0 ? 2 * area / (height + std::sqrt(discriminant)) : height / slope;
+  const double tau = edge - direction * width;
+  // A jump lies near where the gap first rises. If not, the window has taken in another event.
+  int rise = last + direction;
+  while (rise != last + direction * count && profile.gaps[rise] < 0.05 * height) rise += direction;
+  const int k = std::clamp(rise / view.mesh.degree + direction, 0, view.mesh.intervals() - 1);
+  const double furthest = (view.mesh.nodes[k] + view.mesh.nodes[k + 1]) / 2;
+  const bool at_end = k == rise / view.mesh.degree;
+  return at_end || direction * (tau - furthest) <= 0 ? std::optional(tau) : std::nullopt;
+}
+
+// A control that jumps is smeared and rings, but it keeps its integral. The window must hold all of
+// that and no other event, so it grows, and the estimate counts that then changes least.
 double LocateJump(const Profile& profile, int last, int direction) {
-  const int degree = profile.view.mesh.degree;
-  // The smear ends with the interval after the one that it starts in, or where the gap stops
-  // growing.
-  int smeared = 0;
-  for (int i = last + direction, ends = 0; ends < 2 && profile.IsFree(i + direction);
-       i += direction) {
-    if (profile.gaps[i] > 0.999 * profile.gaps[i + direction] &&
-        std::abs(profile.gaps[i] - profile.gaps[i + direction]) < 1e-3 * profile.gaps[i])
-      break;
-    ++smeared;
-    ends += (i + direction) / degree != i / degree;
-  }
-  const int beyond = last + direction * (smeared + 1);
-  const Branch branch(profile, beyond, direction, 2);
   const double edge = profile.Edge(last, direction);
-  if (branch.count() == 0) return edge;
-  const double floor = profile.gaps[beyond] / 2;
-  const auto expected = [&](double tau) { return std::clamp(branch.At(tau), floor, 4 * floor); };
-  double missing = 0;
-  for (int i = last + direction; i != beyond; i += direction) {
-    missing += profile.view.shares[i] * (expected(profile.view.taus[i]) - profile.gaps[i]);
+  double best = edge, least_change = INFINITY;
+  std::optional<double> before;
+  int free = 0;
+  while (free < 200 && profile.IsFree(last + direction * (free + 1))) ++free;
+  const int degree = profile.view.mesh.degree;
+  // A window ends with an interval, over which the quadrature is exact.
+  const int first = direction > 0 ? degree - 1 - last % degree : last % degree;
+  for (int count = first > 0 ? first : degree; count < free; count += degree * (1 + count / (3 * degree))) {
+    const std::optional<double> tau = MatchArea(profile, last, direction, count);
+    const double window = std::abs(profile.Edge(last + direction * count, direction) - edge);
+    if (!tau || direction * (*tau - edge) < -window) continue;
+    // Of two windows that do equally well, the smaller is safer.
+    const double change = before ? std::abs(*tau - *before) / window + Tune("WINDOW", 1e-2) * window : 1e300;
+    if (change < least_change) {
+      least_change = change;
+      best = before.value_or(*tau);
+    }
+    before = tau;
   }
-  // A barrier keeps the last active points slightly off the limit, which takes from the area.
-  for (int i = last, n = 0; n < 2 * degree && i >= 0 && i < profile.points() && profile.active[i];
-       i -= direction, ++n) {
-    missing -= profile.view.shares[i] * profile.gaps[i];
-  }
-  const double tau = edge + direction * missing / expected(edge);
-  const double far = profile.view.taus[beyond], near = profile.Edge(last, -direction);
-  return std::clamp(tau, std::min(near, far), std::max(near, far));
+  return std::clamp(best, profile.limit.from, profile.limit.to);
 }
 
 // The end of an arc whose last active point, in the given direction, is `last`.
@@ -130,11 +161,11 @@ double LocateEnd(const Profile& profile, int last, int direction) {
   const std::vector<double>& taus = profile.view.taus;
   const double inside = taus[std::clamp(last - direction, 0, profile.points() - 1)];
   if (profile.limit.HasControl()) {
-    // If the points further out also lead to the limit, the control leaves it without a jump.
-    const Branch further(profile, next + direction, direction, 3);
-    const bool continuous = further.RootFrom(inside).has_value();
-    const std::optional<double> root = Branch(profile, next, direction, 3).RootFrom(inside);
-    return continuous && root ? *root : LocateJump(profile, last, direction);
+    // If the points further out lead to the same place, the control leaves the limit without a jump.
+    const std::optional<double> near = Branch(profile, next, direction, 3).RootFrom(inside);
+    const std::optional<double> far = Branch(profile, next + direction, direction, 3).RootFrom(inside);
+    const bool continuous = near && far && std::abs(*near - *far) < Tune("CONT", 0.3) * std::abs(taus[next] - taus[last]);
+    return continuous ? *near : LocateJump(profile, last, direction);
   }
   if (profile.limit.order != 1) return taus[last];
   // A state of first order leaves along a line if its control jumps, and else along a parabola.
@@ -166,6 +197,16 @@ std::optional<double> LocateContact(const Profile& profile, int first, int last)
   return narrow && alone ? std::optional(moment / mass) : std::nullopt;
 }
 
+// A state that starts or ends on its limit stays near it for a while, with no push from it.
+bool IsGraze(const Profile& profile, int first, int last) {
+  const PhaseView& view = profile.view;
+  if ((first > 0 && last + 1 < profile.points()) || view.taus[last] - view.taus[first] > 2e-2) return false;
+  for (int i = first; i <= last; ++i) {
+    if (profile.gaps[i] > 0 && profile.gaps[i] < 1e-7 * profile.pushes[i] && profile.pushes[i] * view.shares[i] > 1e-2) return false;
+  }
+  return true;
+}
+
 // Along an arc of a state, the points touch the limit only now and then, and the gaps between are
 // tiny.
 int LastOfRun(const Profile& profile, int first, double tolerance) {
@@ -192,7 +233,11 @@ std::vector<Arc> FindArcs(const PhaseView& view, int p, double tolerance) {
       for (int first = 0; first < profile.points(); ++first) {
         if (!profile.active[first]) continue;
         const int last = LastOfRun(profile, first, tolerance);
-        const std::optional<double> contact =
+        if (!limit.HasControl() && IsGraze(profile, first, last)) {
+ first = last;
+ continue;
+ }
+ const std::optional<double> contact =
             limit.HasControl() ? std::nullopt : LocateContact(profile, first, last);
         const double start = contact ? *contact : LocateEnd(profile, first, -1);
         const double end = contact ? *contact : LocateEnd(profile, last, 1);

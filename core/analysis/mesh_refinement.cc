@@ -91,11 +91,19 @@ std::vector<double> ArcEnds(const Mesh& mesh, const Verification& verification, 
   return merged;
 }
 
+int NearestNode(const Mesh& mesh, double tau) {
+  const int k = mesh.IntervalOf(tau);
+  return tau - mesh.nodes[k] < mesh.nodes[k + 1] - tau ? k : k + 1;
+}
+
+// A switch that is off by some amount costs its square.
+double AlignmentOf(const Verification& verification) { return Tune("ALIGN", 0.1) * std::sqrt(verification.tolerance); }
+
 void PlaceNodes(const std::vector<double>& taus, std::vector<double> fixed, Mesh& mesh) {
   fixed.insert(fixed.end(), {0, 1});
   for (const double tau : taus) {
     const int k = mesh.IntervalOf(tau);
-    const int nearest = tau - mesh.nodes[k] < mesh.nodes[k + 1] - tau ? k : k + 1;
+    const int nearest = NearestNode(mesh, tau);
     const double share = std::abs(mesh.nodes[nearest] - tau) / mesh.Length(k);
     const bool movable = std::none_of(fixed.begin(), fixed.end(), [&](double other) {
       return std::abs(other - mesh.nodes[nearest]) <= kSameNode;
@@ -138,7 +146,18 @@ std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& tr
     }
     const std::vector<double> required = RequiredNodes(functions.model.phases[p]);
     PlaceNodes(required, {}, mesh);
-    PlaceNodes(ArcEnds(old, verification, p, /*controls_only=*/false), required, mesh);
+    // A node that moves stirs up the solution around it, so one that is close enough stays.
+    std::vector<double> ends = ArcEnds(old, verification, p, /*controls_only=*/false);
+    std::vector<double> fixed = required;
+    std::erase_if(ends, [&](double tau) {
+      const int k = old.IntervalOf(tau);
+      const int nearest = NearestNode(old, tau);
+      const bool settled = pieces[std::max(nearest - 1, 0)] == 1 && pieces[std::min(nearest, old.intervals() - 1)] == 1 && pieces[k] == 1 &&
+                           std::abs(old.nodes[nearest] - tau) <= Tune("STAY", 0.5) * AlignmentOf(verification);
+      if (settled) fixed.push_back(old.nodes[nearest]);
+      return settled;
+    });
+    PlaceNodes(ends, fixed, mesh);
 
     const std::vector<bool> bound = BoundControls(functions, p);
     mesh.smoothed.resize(bound.size());
@@ -155,11 +174,10 @@ double Misalignment(const Trajectory& trajectory, const Verification& verificati
   for (int p = 0; p < std::ssize(trajectory.phases); ++p) {
     const Mesh& mesh = trajectory.phases[p].mesh;
     for (const double tau : ArcEnds(mesh, verification, p, /*controls_only=*/true)) {
-      const int k = mesh.IntervalOf(tau);
-      largest = std::max(largest, std::min(tau - mesh.nodes[k], mesh.nodes[k + 1] - tau));
+      largest = std::max(largest, std::abs(tau - mesh.nodes[NearestNode(mesh, tau)]));
     }
   }
-  return largest;
+  return largest / AlignmentOf(verification);
 }
 
 }  // namespace bolza

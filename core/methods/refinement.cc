@@ -16,8 +16,8 @@ constexpr int kMostRounds = 30;
 constexpr int kMostIntervals = 50'000;
 // Refinement gives up after so many rounds in a row that do not halve the best error.
 constexpr int kMostIdleRounds = 6;
-// Once verified, a result gets up to so many more rounds to settle its switching times.
-constexpr int kMostAligningRounds = 3;
+// A verified result gets more rounds while they settle its switching times, unless it chatters.
+constexpr size_t kMostAlignedArcs = 12;
 
 // Why the next meshes cannot be used; empty if they can.
 std::string Obstacle(const Task& task, const std::vector<Mesh>& meshes) {
@@ -30,12 +30,6 @@ std::string Obstacle(const Task& task, const std::vector<Mesh>& meshes) {
   if (bytes <= task.settings.memory_limit) return "";
   return absl::StrFormat("the next mesh would need about %d MB, past the memory limit of %d MB",
                          (bytes >> 20) + 1, task.settings.memory_limit >> 20);
-}
-
-bool IsAligned(const Outcome& outcome) {
-  const double tolerance = outcome.verification->tolerance;
-  return Misalignment(outcome.trajectory, *outcome.verification) <=
-         Tune("ALIGN", 0.1) * std::sqrt(tolerance);
 }
 
 // Old multipliers can mislead on a new mesh, so a failure is tried again without them.
@@ -84,7 +78,7 @@ std::optional<Trajectory> OtherStart(const Task& task, const Trajectory& start, 
 }  // namespace
 
 double FinalAccuracy(const Settings& settings) {
-  return settings.refine ? Tune("FINAL", 0.05) * settings.tolerance
+  return settings.refine ? Tune("FINAL", 0.2) * settings.tolerance
                          : std::min(1e-7, 0.05 * settings.tolerance);
 }
 
@@ -119,21 +113,27 @@ bool VerifyAndReport(const Task& task, Outcome& outcome) {
 Outcome Refine(const Task& task, Outcome outcome, MeshSolver solve) {
   std::optional<Outcome> best;
   std::string reason;
-  for (int round = 0, idle = 0, aligning = 0;; ++round) {
+  double misalignment = INFINITY;
+ double final_accuracy = FinalAccuracy(task.settings);
+ for (int round = 0, idle = 0, spoilt = 0;; ++round) {
     const bool may_go_on = outcome.verification.has_value() || VerifyAndReport(task, outcome);
     if (!outcome.verification) break;
     const Verification& figures = *outcome.verification;
     if (!task.settings.refine) return outcome;
-    if (figures.passed() && (IsAligned(outcome) || ++aligning > kMostAligningRounds))
-      return outcome;
+    if (figures.passed()) {
+      const double before = std::exchange(misalignment, Misalignment(outcome.trajectory, figures));
+      if (misalignment <= 1 || misalignment > before / 2 || figures.arcs.size() > kMostAlignedArcs) return outcome;
+    } else if (best && best->verification->passed() && ++spoilt > 1) {
+      break;
+    }
     idle = best && figures.Error() > best->verification->Error() / 2 ? idle + 1 : 0;
 
     std::vector<Mesh> meshes = RefinedMeshes(task.functions, outcome.trajectory, figures, round);
     reason = round >= kMostRounds || idle >= kMostIdleRounds
                  ? "finer meshes no longer lower the error"
                  : Obstacle(task, meshes);
-    const double accuracy =
-        std::max(FinalAccuracy(task.settings), Tune("LOOSE", 0) * figures.Error());
+    if (figures.convergence_error > task.settings.tolerance / 2 && round > 0) final_accuracy /= 10;
+    const double accuracy = std::max(final_accuracy, Tune("LOOSE", 0) * figures.Error());
     std::optional<Trajectory> start;
     if (may_go_on && reason.empty())
       start = Resample(task.model, outcome.trajectory, std::move(meshes));
@@ -159,7 +159,7 @@ Outcome Refine(const Task& task, Outcome outcome, MeshSolver solve) {
 Outcome SolveFirst(const Task& task, const Trajectory& start, MeshSolver solve) {
   const double final_accuracy = FinalAccuracy(task.settings);
   const bool rough = task.settings.refine && !start.has_multipliers;
-  const double accuracy = rough ? std::max(final_accuracy, Tune("FIRST", 0)) : final_accuracy;
+  const double accuracy = rough ? std::max(final_accuracy, Tune("FIRST", 1e-5)) : final_accuracy;
   Outcome outcome = SolveNext(task, start, accuracy, solve);
   for (int attempt = 0; attempt < kOtherStarts; ++attempt) {
     if (outcome.ending == Ending::kConverged || outcome.ending == Ending::kStopped) break;

@@ -71,7 +71,7 @@ double MeasureChanges(const Function& function, const Matrix& derivatives,
       curvature += Finite(*value++) * sizes.columns[row] * sizes.columns[column] / 2;
     }
     // At a guess the Hessian is the cost's alone, and tells its size where it has no slope.
-    cost += shares[i] * (solved ? change : std::max(change, Tune("CURV", 0.1) * curvature));
+    cost += shares[i] * (solved ? change : std::max(change, Tune("CURV", 0.5) * curvature));
   }
   return cost;
 }

@@ -1,5 +1,7 @@
 #include "core/methods/ipm/barrier.h"
 
+#include "core/methods/ipm/tune.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/methods/ipm/barrier.cc"
 #include <hwy/foreach_target.h>
@@ -15,6 +17,14 @@ constexpr double kDamping = 1e-4;
 
 HWY_INLINE Lanes Distance(const Side& side, ConstSpan w) {
   return IfLess(0.0, side.weight, side.sign * (w[side.index] - side.limit), 1.0);
+}
+
+HWY_INLINE Lanes Gain(const Side& side, ConstSpan dw) {
+  return IfLess(0.0, side.weight, side.sign * dw[side.index], 0.0);
+}
+
+HWY_INLINE Lanes Target(Sides sides, size_t s, double mu, ConstSpan bend) {
+  return bend.empty() ? mu * sides[s].weight : mu * sides[s].weight - bend[s];
 }
 
 double BarrierValue(Sides sides, ConstSpan w) {
@@ -45,27 +55,40 @@ void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal) {
     diagonal[sides[s].index] += z[s] / Distance(sides[s], w);
 }
 
-void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs) {
-  for (const Side& side : sides) {
-    rhs[side.index] += side.sign * mu * side.weight * (1.0 / Distance(side, w) - kDamping);
+void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs, ConstSpan bend) {
+  for (size_t s = 0; s < sides.size(); ++s) {
+    const Side& side = sides[s];
+    rhs[side.index] += side.sign * (Target(sides, s, mu, bend) / Distance(side, w) - kDamping * mu * side.weight);
   }
 }
 
 StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
-                           double fraction, Span dz) {
-  // The largest shares of a distance and of a multiplier that a full step would take away.
+                           double fraction, Span dz, ConstSpan bend) {
+ // The largest shares of a distance and of a multiplier that a full step would take away.
   Lanes primal_loss = fraction, dual_loss = fraction, slope = 0.0;
   for (size_t s = 0; s < sides.size(); ++s) {
     const Side& side = sides[s];
     const Lanes inverse = 1.0 / Distance(side, w);
-    const Lanes gain = IfLess(0.0, side.weight, side.sign * dw[side.index], 0.0);
-    const Lanes step = (mu * side.weight - z[s] * gain) * inverse - z[s];
+    const Lanes gain = Gain(side, dw);
+ const Lanes step = (Target(sides, s, mu, bend) - z[s] * gain) * inverse - z[s];
     Set(dz[s], step);
     primal_loss = Max(primal_loss, -gain * inverse);
     dual_loss = Max(dual_loss, IfLess(step, 0.0, -step / z[s], 0.0));
     slope += side.weight * gain * (kDamping - inverse);
   }
   return {fraction / MaxOf(primal_loss), fraction / MaxOf(dual_loss), SumOf(slope)};
+}
+
+double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz, StepLimits limits, Span bend) {
+  Lanes gap = 0.0;
+  // A step that the limits cut short says little about the whole of it.
+  const double trust = std::pow(limits.primal * limits.dual, Tune("BENDP", 0.5));
+  for (size_t s = 0; s < sides.size(); ++s) {
+    const Lanes gain = Gain(sides[s], dw);
+    gap += (Distance(sides[s], w) + limits.primal * gain) * (z[s] + limits.dual * dz[s]);
+    Set(bend[s], trust * gain * dz[s]);
+  }
+  return SumOf(gap);
 }
 
 void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z) {
@@ -89,6 +112,7 @@ HWY_EXPORT(MeasureComplementarity);
 HWY_EXPORT(AddBarrierCurvature);
 HWY_EXPORT(SubtractBarrierGradient);
 HWY_EXPORT(StepMultipliers);
+HWY_EXPORT(PredictGap);
 HWY_EXPORT(ClampMultipliers);
 
 void AddSides(int index, const Pack& lower, const Pack& upper, const Pack& weight,
@@ -123,13 +147,14 @@ void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal) {
   HWY_DYNAMIC_DISPATCH(AddBarrierCurvature)(sides, w, z, diagonal);
 }
 
-void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs) {
-  HWY_DYNAMIC_DISPATCH(SubtractBarrierGradient)(sides, w, mu, rhs);
+void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs, ConstSpan bend) { HWY_DYNAMIC_DISPATCH(SubtractBarrierGradient)(sides, w, mu, rhs, bend);
 }
 
 StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
-                           double fraction, Span dz) {
-  return HWY_DYNAMIC_DISPATCH(StepMultipliers)(sides, w, z, dw, mu, fraction, dz);
+                           double fraction, Span dz, ConstSpan bend) { return HWY_DYNAMIC_DISPATCH(StepMultipliers)(sides, w, z, dw, mu, fraction, dz, bend); }
+
+double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz, StepLimits limits, Span bend) {
+  return HWY_DYNAMIC_DISPATCH(PredictGap)(sides, w, z, dw, dz, limits, bend);
 }
 
 void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z) {

@@ -41,8 +41,10 @@ Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z, do
 // diagonal += z/distance.
 void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal);
 
+// Below, a step aims at distance*z = mu*weight - bend. An empty `bend` is 0, for Newton's own step.
+
 // Subtracts the barrier's gradient from a right-hand side.
-void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs);
+void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs, ConstSpan bend = {});
 
 struct StepLimits {
   double primal =
@@ -52,7 +54,11 @@ struct StepLimits {
 };
 // Sets dz to the Newton step for dw.
 StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
-                           double fraction, Span dz);
+                           double fraction, Span dz, ConstSpan bend = {});
+
+// Returns the duality gap after the steps `limits` along (dw, dz). Sets `bend` to the term of second
+// order in distance*z, which Newton's step leaves out.
+double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz, StepLimits limits, Span bend);
 
 // Keeps distance*z within `spread` times mu*weight, on either side.
 void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z);

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/linalg/vector.h"
+#include "core/methods/ipm/tune.h"
 
 namespace bolza {
 namespace {
@@ -169,6 +170,7 @@ std::optional<Iterate> BarrierProblem::Start(const NlpPoint& point, double mu, M
   Iterate iterate{point.x, point.y, Vector(sides_.size())};
   iterate.w.resize(size());
   PushInside(sides_, 0, variable_sides_, margin, iterate.w);
+ if (nlp_->meshes()[0].scheme == Scheme::kRadau) CloseLinks(iterate.w);
   Vector rows(nlp_->layout().row_packs);
   if (std::isnan(nlp_->Evaluate(iterate.w, rows))) return std::nullopt;
   for (int a = 0; a < slacks_; ++a) {
@@ -200,15 +202,15 @@ std::optional<Iterate> BarrierProblem::WarmStart(const NlpPoint& solution, doubl
   };
   // A limit that pushes hard keeps its multiplier and gets the distance to match; any other keeps
   // its distance.
-  const double root = std::sqrt(mu);
+  const double root = Tune("ROOTU", 1) * std::sqrt(mu);
   std::optional<Iterate> iterate = Start(solution, mu, [&](const Side& side, int lane, double) {
-    return mu / std::max(multiplier(side, lane) / side.weight[lane], root);
+    // To push a state is to bend it, which on a short interval takes a huge rate.
+ if (IsState(side.index)) return mu * Tune("ROOTX", 10);
+ return mu / std::max(multiplier(side, lane) / side.weight[lane], root);
   });
   if (!iterate) return std::nullopt;
   for (int s = 0; s < plain_sides_; ++s) {
-    for (int lane = 0; lane < kLanes; ++lane) iterate->z[s][lane] = multiplier(sides_[s], lane);
-  }
-  ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, 10, iterate->z);
+    for (int lane = 0; lane < kLanes; ++lane) iterate->z[s][lane] = multiplier(sides_[s], lane); } ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, Tune("SPREAD", 10), iterate->z);
   return iterate;
 }
 
@@ -233,6 +235,27 @@ bool BarrierProblem::CenterElastics(double mu, Iterate& iterate) {
     }
   }
   return true;
+}
+
+void BarrierProblem::CloseLinks(Span w) const {
+  double* x = Numbers(w);
+  for (const PhaseLayout& phase : nlp_->layout().phases) {
+    for (int i = 0; i < phase.states; ++i) {
+      for (int k = 0; k < phase.intervals; ++k) {
+        double end = phase.end[0] * x[phase.NodeIndex(k, i)];
+        for (int j = 0; j < phase.degree; ++j) end += phase.end[j + 1] * x[phase.VariableIndex(k, j, i)];
+        x[phase.NodeIndex(k + 1, i)] = end;
+      }
+    }
+  }
+}
+
+bool BarrierProblem::IsState(int pack) const {
+  const std::vector<PhaseLayout>& phases = nlp_->layout().phases;
+  return std::any_of(phases.begin(), phases.end(), [&](const PhaseLayout& phase) {
+    return phase.first_variable <= pack && pack < phase.VariablesOf(phase.blocks) &&
+           (pack - phase.first_variable) % phase.variables_per_block() < phase.Slot(phase.states);
+  });
 }
 
 NlpPoint BarrierProblem::PointOf(const Iterate& iterate) const {

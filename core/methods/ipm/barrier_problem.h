@@ -78,12 +78,16 @@ class BarrierProblem {
   // Sets the surpluses and deficits, and their multipliers, to their best values at `mu`.
   bool CenterElastics(double mu, Iterate& iterate);
 
+  // Moves each node to where the interval before it ends.
+  void CloseLinks(Span w) const;
+
   NlpPoint PointOf(const Iterate& iterate) const;
 
  private:
   void AddSlacks();
   void AddElastics();
   double PriceOf(int row) const;
+  bool IsState(int pack) const;
   template <typename Margin>
   std::optional<Iterate> Start(const NlpPoint& point, double mu, Margin margin);
 

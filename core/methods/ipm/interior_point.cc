@@ -26,7 +26,7 @@ InteriorPoint::InteriorPoint(BarrierProblem& problem, Monitor& monitor)
 
 Ending InteriorPoint::Solve(Iterate start, double mu, const Options& options) {
   state_.at = std::move(start);
-  mu_ = mu;
+  mu_ = mu; last_step_ = 0;
   convex_ = false;
   damping_ = options.damping;
   options_ = options;
@@ -63,7 +63,6 @@ Ending InteriorPoint::Run() {
       return Fail(absl::StrFormat("the KKT error is still %.1e after %d iterations on one mesh",
                                   errors_.kkt, iteration));
     }
-    LowerBarrier();
     step = TakeStep();
     if (step > 0) continue;
     if (const std::optional<Ending> ending = Recover()) return *ending;
@@ -105,7 +104,7 @@ void InteriorPoint::MeasureErrors() {
   errors_.gap = products.sum / ObjectiveSize();
   // On a fine mesh every single residual is small, so their integrals count too.
   errors_.kkt = std::max({MaxNorm(scratch_) / multipliers, errors_.primal, products.largest,
-                          std::max(errors_.dual, state_.values.infeasibility) / 100});
+                          std::max(errors_.dual, state_.values.infeasibility) / Tune("SUMS", 100)});
 }
 
 // E_mu of equation (5), as integrals.
@@ -160,6 +159,19 @@ void InteriorPoint::LowerBarrier() {
       std::min(options_.tolerance / problem_->largest_weight(),
                options_.gap_tolerance * ObjectiveSize() / problem_->total_weight()) /
       2;
+  if (Tune("PROBE", 1) > 0) {
+    const double mean = errors_.gap * ObjectiveSize() / problem_->total_weight();
+    const double error = std::max(errors_.dual * Tune("DUALW", 1), state_.values.infeasibility);
+    if (mean > Tune("UP", 1) * mu_ && last_step_ < Tune("UPSTEP", 0.5) && last_step_ > 0) {
+      mu_ = Tune("UPTO", 1) * mean; filter_.Clear(); return;
+    }
+    if (last_step_ > 0 && last_step_ < Tune("BLOCK", 0.1) && !line_search_.was_cut() && mu_ < Tune("BLOCKMAX", 0.1) * state_.values.infeasibility) { mu_ *= Tune("BLOCKUP", 5); filter_.Clear(); return; }
+    if (mean < 1.5 * least || error > Tune("KPROBE", 100) * std::max(mean, mu_)) return;
+    const double share = line_search_.Probe(state_) / (mean * problem_->total_weight());
+    const double wanted = std::max({least, std::pow(share, Tune("POW", 3)) * mean, Tune("FLOOR", 1e-4) * mean, Tune("EFLOOR", 0) * error});
+    if (wanted < mu_ || Tune("RISE", 0) > 0) { mu_ = wanted; filter_.Clear(); }
+    return;
+  }
   while (mu_ > 1.5 * least && BarrierError() <= Tune("KEPS", 10) * mu_) {
     mu_ = std::max(least, std::min(Tune("KMU", 0.2) * mu_, std::pow(mu_, Tune("TMU", 1.5))));
     filter_.Clear();
@@ -173,16 +185,18 @@ double InteriorPoint::TakeStep() {
       state_.values.infeasibility > Tune("SHORTTHETA", 1e-2))
     return 0;
   if (!newton_.Factor(state_.at, damping_)) return 0;
+ LowerBarrier();
   const double step = line_search_.Step(mu_, filter_, state_);
   convex_ = newton_.convexification() == 0;
-  // As in the method of Levenberg and Marquardt, damping rises where the model fails, and fades
+  last_step_ = step;
+ // As in the method of Levenberg and Marquardt, damping rises where the model fails, and fades
   // fast.
   if (line_search_.was_cut()) {
     damping_ =
         std::min(Tune("DMAX", 1e2), std::max(Tune("DUP", 4) * newton_.convexification(),
                                              Tune("DMIN", 1e-2) * std::min(1.0, errors_.kkt)));
   } else {
-    damping_ = std::min(damping_ * (1 - Tune("DDOWN", 0.9) * std::max(step, Tune("DSTEP", 0.5))),
+    damping_ = std::min(damping_ * (1 - Tune("DDOWN", 0.9) * std::max(step, Tune("DSTEP", 1))),
                         Tune("DTHETA", 100) * state_.values.infeasibility);
     if (damping_ < Tune("DZERO", 1e-5)) damping_ = 0;
   }
@@ -225,7 +239,8 @@ std::optional<Ending> InteriorPoint::Restore() {
   if (ending == Ending::kFailed) return Fail("the search for a feasible point broke down");
   if (ending == Ending::kStopped) KeepIfBest();
   if (ending != Ending::kConverged) return ending;
-  ClampMultipliers(problem_->sides(), state_.at.w, mu_, Tune("RSPREAD", 10), state_.at.z);
+  if (Tune("RPUSH", 1) > 0 && options_.damping > 0) { if (auto pushed = problem_->ColdStart(problem_->PointOf(state_.at), mu_)) state_.at = *std::move(pushed); }
+ ClampMultipliers(problem_->sides(), state_.at.w, mu_, Tune("RSPREAD", 10), state_.at.z);
   damping_ = Tune("DRESTO", 1);
   Fill(state_.at.y, 0);
   if (!line_search_.Prepare(state_)) return Fail("the functions are not finite");

@@ -79,7 +79,7 @@ class InteriorPoint {
   Options options_;
   State state_;
   double mu_ = 0;
-  double damping_ = 0;
+  double damping_ = 0; double last_step_ = 0;
   bool convex_ = false;  // Whether the last step needed no convexification.
   Errors errors_;
   Vector scratch_;

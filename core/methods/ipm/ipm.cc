@@ -27,7 +27,7 @@ std::optional<Iterate> WarmIterate(BarrierProblem& problem, const NlpPoint& poin
   std::optional<Iterate> first = problem.WarmStart(point, mu);
   Values values;
   if (!first || problem.sides().empty() || !problem.Evaluate(first->w, values)) return first;
-  const double wanted = std::min(Tune("WMAX", 1e-3), Tune("WARM", 1e-3) * values.infeasibility);
+  const double wanted = std::min(Tune("WMAX", 1e-3), Tune("WARM", 3e-3) * values.infeasibility);
   if (wanted < 3 * mu) return first;
   mu = wanted;
   return problem.WarmStart(point, mu);

@@ -48,11 +48,29 @@ bool LineSearch::Differentiate(State& state) {
   return true;
 }
 
-StepLimits LineSearch::Direction(const State& state, ConstSpan residual, double mu) {
+void LineSearch::Aim(const State& state, double mu, ConstSpan bend) {
+  Scale(rhs_, -1, state.dual_residual);
+  SubtractBarrierGradient(problem_->sides(), state.at.w, mu, rhs_, bend);
+}
+
+double LineSearch::Slope(const State& state, double mu, const StepLimits& limits) const {
+  return Dot(state.gradient, direction_.w) + mu * limits.barrier_slope;
+}
+
+double LineSearch::Probe(const State& state) {
+  const Iterate& at = state.at;
+  Scale(rhs_, -1, state.dual_residual);
+  newton_->Solve(rhs_, state.values.residual, direction_.w, direction_.y, /*rough=*/true);
+  const StepLimits limits = StepMultipliers(problem_->sides(), at.w, at.z, direction_.w, 0, 1, direction_.z);
+  bend_.resize(at.z.size());
+  probed_ = Tune("BEND", 1) > 0;
+  return PredictGap(problem_->sides(), at.w, at.z, direction_.w, direction_.z, limits, bend_);
+}
+
+StepLimits LineSearch::Direction(const State& state, ConstSpan residual, double mu, ConstSpan bend) {
   newton_->Solve(rhs_, residual, direction_.w, direction_.y);
-  const double fraction = std::max(0.99, 1 - mu);  // Equation (8).
-  return StepMultipliers(problem_->sides(), state.at.w, state.at.z, direction_.w, mu, fraction,
-                         direction_.z);
+  const double fraction = std::max(0.99, 1 - std::max(mu, Tune("FRAC", 0)));  // Equation (8).
+  return StepMultipliers(problem_->sides(), state.at.w, state.at.z, direction_.w, mu, fraction, direction_.z, bend);
 }
 
 double TrustedStep(const BarrierProblem& problem, const State& state, ConstSpan dw) {
@@ -116,11 +134,24 @@ bool LineSearch::Advance(double mu, double step, double dual_step, State& state)
   return false;
 }
 
+// Mehrotra's corrector. It need not descend, so it gets one trial and no search.
+double LineSearch::StepCorrected(double mu, Filter& filter, State& state) {
+  Aim(state, mu, bend_);
+  const StepLimits limits = Direction(state, state.values.residual, mu, bend_);
+  const double step = limits.primal;
+  was_cut_ = false;
+  if (std::min(step, limits.dual) < Tune("CMIN", 0.1) || step > TrustedStep(*problem_, state, direction_.w) || !Try(state, step)) return 0;
+  const bool accepted = filter.Accept(PointOf(state.values, mu), Slope(state, mu, limits), step, PointOf(trial_values_, mu));
+  return accepted && Advance(mu, step, limits.dual, state) ? step : 0;
+}
+
 double LineSearch::Step(double mu, Filter& filter, State& state) {
-  Scale(rhs_, -1, state.dual_residual);
-  SubtractBarrierGradient(problem_->sides(), state.at.w, mu, rhs_);
+  if (std::exchange(probed_, false)) {
+    if (const double step = StepCorrected(mu, filter, state); step > 0) return step;
+  }
+  Aim(state, mu);
   StepLimits limits = Direction(state, state.values.residual, mu);
-  const double slope = Dot(state.gradient, direction_.w) + mu * limits.barrier_slope;
+  const double slope = Slope(state, mu, limits);
   if (!std::isfinite(slope)) return 0;
   const bool tiny = MaxNorm(direction_.w) < kTinyStep;
   const Filter::Point current = PointOf(state.values, mu);

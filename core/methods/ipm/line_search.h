@@ -26,6 +26,10 @@ class LineSearch {
   // Evaluates all of `state` at its iterate. False if a number is not finite.
   bool Prepare(State& state);
 
+  // Mehrotra's predictor: the duality gap that a step aimed at mu = 0 would leave. The next Step first
+  // tries a direction that is corrected for what this one showed.
+  double Probe(const State& state);
+
   // Takes a step along the Newton direction of the factored system, and returns its length. Returns
   // 0, and leaves `state` as it was, if no step is acceptable.
   double Step(double mu, Filter& filter, State& state);
@@ -35,7 +39,10 @@ class LineSearch {
 
  private:
   bool Differentiate(State& state);
-  StepLimits Direction(const State& state, ConstSpan residual, double mu);
+  void Aim(const State& state, double mu, ConstSpan bend = {});
+ StepLimits Direction(const State& state, ConstSpan residual, double mu, ConstSpan bend = {});
+ double Slope(const State& state, double mu, const StepLimits& limits) const;
+ double StepCorrected(double mu, Filter& filter, State& state);
   bool Try(const State& state, double step);
   double Correct(const State& state, double mu, double slope, StepLimits& limits, Filter& filter);
   bool Advance(double mu, double step, double dual_step, State& state);
@@ -47,6 +54,8 @@ class LineSearch {
   Iterate trial_;
   Values trial_values_;
   Vector corrected_;
+ Vector bend_;
+ bool probed_ = false;
   bool was_cut_ = false;
 };
 

@@ -93,7 +93,7 @@ bool NewtonSystem::FactorLeastSquares() {
   return TryFactor() == KktSolver::Factored::kConvex;
 }
 
-void NewtonSystem::Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy) {
+void NewtonSystem::Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy, bool rough) {
   const std::vector<BarrierProblem::Auxiliary>& auxiliaries = problem_->auxiliaries();
   const size_t first = problem_->variable_packs();
   Scale(rhs_, -1, residual);
@@ -103,7 +103,7 @@ void NewtonSystem::Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy) {
       sum[lane] -= diagonal_[first + i][lane] * a[first + i][lane];
     rhs_[auxiliaries[i].row] = sum;
   }
-  solver_.Solve(a, rhs_, dw, dy, kAccuracy);
+  if (rough) { solver_.SolveOnce(a, rhs_, dw, dy); } else { solver_.Solve(a, rhs_, dw, dy, kAccuracy); }
   for (size_t i = 0; i < auxiliaries.size(); ++i) {
     const auto& [coefficient, row] = auxiliaries[i];
     Pack step;

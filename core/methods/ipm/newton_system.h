@@ -19,8 +19,8 @@ class NewtonSystem {
   // Factors with the mass matrix in place of the Hessian, which it clears.
   bool FactorLeastSquares();
 
-  // Solves  (Hessian) dw + J' dy = a,  J dw = -residual.
-  void Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy);
+  // Solves  (Hessian) dw + J' dy = a,  J dw = -residual. A `rough` solution is not refined.
+ void Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy, bool rough = false);
 
   // The multiple that the last Factor added.
   double convexification() const { return convexification_; }

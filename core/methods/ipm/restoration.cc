@@ -53,21 +53,6 @@ void Restoration::Weigh(double defect_factor) {
   ClampMultipliers(problem_->sides(), state_->at.w, mu_, 1, state_->at.z);
 }
 
-// The links are linear and stay exact, so they must hold from the start.
-void Restoration::CloseLinks() {
-  double* x = Numbers(state_->at.w);
-  for (const PhaseLayout& phase : problem_->nlp().layout().phases) {
-    for (int i = 0; i < phase.states; ++i) {
-      for (int k = 0; k < phase.intervals; ++k) {
-        double end = phase.end[0] * x[phase.NodeIndex(k, i)];
-        for (int j = 0; j < phase.degree; ++j)
-          end += phase.end[j + 1] * x[phase.VariableIndex(k, j, i)];
-        x[phase.NodeIndex(k + 1, i)] = end;
-      }
-    }
-  }
-}
-
 // Leaves the weighted residual, which is the gradient by the rows, in `weighted_`.
 double Restoration::Violation(const Values& values) {
   Fill(weighted_, 0);
@@ -169,7 +154,7 @@ bool Restoration::Report(double step) {
 }
 
 Ending Restoration::Run(const std::function<bool(const Values&)>& enough) {
-  CloseLinks();
+  problem_->CloseLinks(state_->at.w);  // They stay exact, so they must hold from the start.
   if (!problem_->Evaluate(state_->at.w, state_->values)) return Ending::kFailed;
   for (const double defect_factor : {Tune("RDEFECT", 1), kStrictDefects}) {
     Weigh(defect_factor);

@@ -25,7 +25,7 @@ class Restoration {
 
  private:
   void Weigh(double defect_factor);
-  void CloseLinks();
+  
   double Violation(const Values& values);
   void SolveFor(ConstSpan residual);
   bool ComputeDirection();
