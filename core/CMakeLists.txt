@@ -4,4 +4,5 @@ bolza_library(core
   PRIVATE bolza_methods absl::strings absl::str_format
   bolza_ipm
   bolza_pdp
+  bolza_sqp
 )

@@ -2,6 +2,7 @@
 
 #include "core/methods/ipm/ipm.h"
 #include "core/methods/pdp/pdp.h"
+#include "core/methods/sqp/sqp.h"
 
 namespace bolza {
 
@@ -12,6 +13,7 @@ std::span<const Method* const> AllMethods() {
       &kAuto,
       &IpmMethod(),
       &PdpMethod(),
+      &SqpMethod(),
   };
   return kMethods;
 }

@@ -1,0 +1,193 @@
+#include "core/methods/sqp/sharpen.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "core/analysis/mesh_refinement.h"
+#include "core/methods/refinement.h"
+#include "core/methods/sqp/direct_form.h"
+#include "core/methods/sqp/stage_two.h"
+
+namespace bolza {
+namespace sqp {
+namespace {
+
+// Within a piece everything is smooth, so a higher degree on fewer intervals pays.
+constexpr int kDegree = 6;
+// In tau. Shorter intervals of the grid only served to find a junction.
+constexpr double kShortestFirstInterval = 1.0 / 200;
+constexpr int kMostStructures = 6;
+constexpr int kMostRounds = 6;
+
+// The part of `whole` between two values of tau, with every `stride`-th node at most.
+Mesh PartOf(const Mesh& whole, double from, double to, int stride, double shortest) {
+  Mesh mesh{whole.scheme, whole.degree, {0}};
+  double last = from;
+  int passed = 0;
+  for (const double node : whole.nodes) {
+    if (node <= from || ++passed < stride || node - last < shortest) continue;
+    if (to - node < shortest) break;
+    mesh.nodes.push_back((node - from) / (to - from));
+    last = node;
+    passed = 0;
+  }
+  mesh.nodes.push_back(1);
+  return mesh;
+}
+
+std::vector<Mesh> PieceMeshes(const Structure& structure, const std::vector<Mesh>& meshes,
+                              int stride, double shortest) {
+  std::vector<Mesh> parts;
+  for (size_t p = 0; p < structure.size(); ++p) {
+    const std::vector<Cut>& cuts = structure[p].cuts;
+    for (size_t i = 0; i + 1 < cuts.size(); ++i) {
+      parts.push_back(PartOf(meshes[p], cuts[i].tau, cuts[i + 1].tau, stride, shortest));
+    }
+  }
+  return parts;
+}
+
+// The arcs without a piece: its two cuts become one.
+std::vector<Arc> WithoutPiece(Structure structure, const Piece& piece) {
+  Cut &first = structure[piece.phase].cuts[piece.index], &second = (&first)[1];
+  first.tau = second.tau = first.kind == Cut::Kind::kFixed    ? first.tau
+                           : second.kind == Cut::Kind::kFixed ? second.tau
+                                                              : (first.tau + second.tau) / 2;
+  return ArcsOf(structure);
+}
+
+// Where a limit is passed most on one side of a contact point; the point itself if it is not.
+double PeakBeside(const ArcModel& model, const Trajectory& trajectory, const Arc& arc, int a,
+                  double tau, double neighbour) {
+  const PhaseTrajectory& path = trajectory.phases[arc.phase];
+  std::vector<double> variables(path.variables.columns());
+  const auto height = [&](double at) {
+    path.VariablesAt(model.task().model.phases[arc.phase], at, variables);
+    return (arc.upper ? 1 : -1) *
+           model.Evaluate(arc.phase, a, variables, trajectory.statics, at)[0];
+  };
+  double peak = tau, highest = height(tau);
+  for (double share = 1e-4; share < 0.4; share *= 1.3) {
+    const double at = tau + share * (neighbour - tau), value = height(at);
+    if (value <= highest) break;
+    highest = value;
+    peak = at;
+  }
+  return peak;
+}
+
+// Figure 5.7: a contact point with a violation on both sides is a short arc. Nothing if none is.
+std::optional<std::vector<Arc>> WithContactsOpened(const ArcModel& model,
+                                                   const Structure& structure,
+                                                   const Trajectory& trajectory) {
+  std::vector<Arc> arcs = ArcsOf(structure);
+  bool opened = false;
+  auto arc = arcs.begin();
+  for (const PhaseStructure& phase : structure) {
+    for (int a = 0; a < std::ssize(phase.arcs); ++a, ++arc) {
+      const int cut = phase.arcs[a].first_cut;
+      if (!phase.arcs[a].IsContact() || phase.cuts[cut].kind == Cut::Kind::kFixed) continue;
+      const double tau = arc->start;
+      const double start = PeakBeside(model, trajectory, *arc, a, tau, phase.cuts[cut - 1].tau);
+      const double end = PeakBeside(model, trajectory, *arc, a, tau, phase.cuts[cut + 1].tau);
+      if (start == tau || end == tau) continue;
+      arc->start = start;
+      arc->end = end;
+      opened = true;
+    }
+  }
+  return opened ? std::optional(std::move(arcs)) : std::nullopt;
+}
+
+// What one structure gives.
+struct Attempt {
+  std::optional<Outcome> verified;
+  std::optional<std::vector<Arc>> better_arcs;
+};
+
+Trajectory FirstStart(const ArcModel& model, const Structure& structure, const Trajectory& rough) {
+  std::vector<Mesh> meshes = rough.Meshes();
+  const int degree = meshes[0].degree;
+  for (Mesh& mesh : meshes)
+    mesh.degree = model.task().settings.degree.value_or(std::max(degree, kDegree));
+  const int stride = meshes[0].degree > degree ? 2 : 1;
+  return model.Split(rough, PieceMeshes(structure, meshes, stride, kShortestFirstInterval));
+}
+
+// Solves, verifies and refines with one structure.
+Attempt Try(const Task& task, const Structure& first, const Trajectory& rough) {
+  const ArcModel model(task, first, ScalingOf(task.functions, rough));
+  const Functions functions(model.model());
+  Trajectory start = FirstStart(model, first, rough);
+  double last_error = INFINITY;
+  for (int round = 0; round < kMostRounds; ++round) {
+    if (EstimatedBytes(model.model(), start.Meshes()) > task.settings.memory_limit) break;
+    const StageTwoResult result = SolveStageTwo(model, functions, std::move(start));
+    if (!result.converged && !result.vanishing_piece) break;
+    const Structure structure = model.StructureAt(result.trajectory.statics);
+    if (result.vanishing_piece) {
+      return {.better_arcs = WithoutPiece(structure, model.pieces()[*result.vanishing_piece])};
+    }
+    DirectForm form = DirectFormOf(model, result.trajectory);
+    if (auto arcs = WithContactsOpened(model, structure, form.trajectory)) {
+      return {.better_arcs = std::move(arcs)};
+    }
+    Outcome outcome{
+        Ending::kConverged, std::move(form.trajectory), "", {{"kkt_error", result.kkt_error}}};
+    const bool may_go_on = VerifyAndReport(task, outcome);
+    if (!outcome.verification) break;
+    Verification& figures = *outcome.verification;
+    if (figures.passed()) {
+      figures.arcs = std::move(form.arcs);
+      return {.verified = std::move(outcome)};
+    }
+    // An error that refinement does not lower comes from the structure.
+    if (!may_go_on || figures.Error() > last_error / 2) break;
+    last_error = figures.Error();
+    figures.arcs.clear();
+    const std::vector<Mesh> finer = RefinedMeshes(task.functions, outcome.trajectory, figures, 0);
+    start = Resample(model.model(), result.trajectory,
+                     PieceMeshes(structure, finer, 1, 100 * kImpulseLength));
+  }
+  return {};
+}
+
+bool HasWork(const Structure& structure) {
+  return std::any_of(structure.begin(), structure.end(), [](const PhaseStructure& phase) {
+    return std::any_of(phase.arcs.begin(), phase.arcs.end(), [&](const PlacedArc& arc) {
+      return arc.order > 0 || phase.cuts[arc.first_cut].kind != Cut::Kind::kFixed ||
+             phase.cuts[arc.last_cut].kind != Cut::Kind::kFixed;
+    });
+  });
+}
+
+// Newton's method may find any stationary point, also a worse one than it started from.
+bool IsAsGood(const Task& task, const Outcome& sharp, const Outcome& rough) {
+  const double reference =
+      ObjectiveReference(rough.trajectory.objective, ScalingOf(task.functions, rough.trajectory));
+  const double doubt = 10 * std::max(rough.verification->Error(), task.settings.tolerance);
+  return sharp.trajectory.objective <= rough.trajectory.objective + doubt * reference;
+}
+
+}  // namespace
+}  // namespace sqp
+
+std::optional<Outcome> SharpenJunctions(const Task& task, const Outcome& outcome) {
+  if (!task.settings.refine) return std::nullopt;
+  std::optional<std::vector<Arc>> arcs = sqp::EstimatedArcs(task, outcome);
+  for (int tries = 0; arcs && tries < sqp::kMostStructures; ++tries) {
+    const std::optional<sqp::Structure> structure = sqp::StructureOf(task, *std::move(arcs));
+    if (!structure || !sqp::HasWork(*structure) || task.monitor.stop() != Monitor::Stop::kNone)
+      break;
+    task.monitor.Enter("sqp");
+    sqp::Attempt attempt = sqp::Try(task, *structure, outcome.trajectory);
+    if (attempt.verified && sqp::IsAsGood(task, *attempt.verified, outcome))
+      return std::move(attempt.verified);
+    arcs = std::move(attempt.better_arcs);
+  }
+  return std::nullopt;
+}
+
+}  // namespace bolza

@@ -1,0 +1,22 @@
+// Stage two of Algorithm 4.4, steps (vii) to (xii), on one mesh: full Newton steps for a fixed
+// structure, each of which also shifts the junction and contact points.
+#pragma once
+
+#include <optional>
+
+#include "core/methods/sqp/arc_model.h"
+
+namespace bolza::sqp {
+
+struct StageTwoResult {
+  bool converged = false;
+  Trajectory trajectory;  // Of the arc model.
+  // A piece that shrinks to nothing, which means that the structure is wrong.
+  std::optional<int> vanishing_piece;
+  double kkt_error = 0;
+};
+
+// `functions` are the arc model's. Without multipliers, `start` gets first-order estimates.
+StageTwoResult SolveStageTwo(const ArcModel& model, const Functions& functions, Trajectory start);
+
+}  // namespace bolza::sqp
