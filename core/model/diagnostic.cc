@@ -5,7 +5,6 @@
 
 #include "absl/strings/cord.h"
 #include "core/expr/lexer.h"
-#include "core/model/limits.h"
 #include "core/model/mistake.h"
 #include "core/model/text.h"
 
@@ -32,8 +31,9 @@ std::u32string Characters(std::string_view text) {
   return out;
 }
 
-// The edit distance with transpositions, in half edits: a change of case costs one.
-int Distance(std::u32string_view a, std::u32string_view b) {
+// The edit distance with transpositions, in half edits: a change of case costs one. It gives
+// up at `limit`.
+int Distance(std::u32string_view a, std::u32string_view b, int limit) {
   std::vector<int> older(b.size() + 1);
   std::vector<int> old(b.size() + 1);
   std::vector<int> row(b.size() + 1);
@@ -49,6 +49,7 @@ int Distance(std::u32string_view a, std::u32string_view b) {
         row[j] = std::min(row[j], older[j - 2] + 2);
       }
     }
+    if (*std::min_element(row.begin(), row.end()) >= limit) return limit;
   }
   return row.back();
 }
@@ -94,20 +95,22 @@ absl::Status ErrorAt(const SourceMap* source, std::string_view path, std::string
 }
 
 std::string_view NearestWord(std::string_view word, std::span<const std::string_view> candidates) {
-  if (word.size() > kMaxNameBytes) return {};
+  constexpr size_t kLongestWord = 64;
+  if (word.size() > kLongestWord) return {};
   const std::u32string typed = Characters(word);
   // One letter is as near to any other, so there only the case may differ.
   const int allowed = typed.size() < 2 ? 1 : typed.size() < 5 ? 2 : typed.size() < 9 ? 4 : 6;
   std::string_view best;
   int least = allowed + 1;
   for (const std::string_view candidate : candidates) {
+    if (candidate.size() > kLongestWord) continue;
     const std::u32string known = Characters(candidate);
     const size_t gap = std::max(typed.size(), known.size()) - std::min(typed.size(), known.size());
     if (candidate == word || 2 * gap >= least) continue;
     const bool same_letters =
         std::equal(typed.begin(), typed.end(), known.begin(), known.end(),
                    [](char32_t a, char32_t b) { return Folded(a) == Folded(b); });
-    const int distance = same_letters ? 1 : Distance(typed, known);
+    const int distance = same_letters ? 1 : Distance(typed, known, least);
     if (distance < least) {
       least = distance;
       best = candidate;

@@ -24,7 +24,7 @@ void Budget::CountVisit(const Site& site) {
 
 void Budget::CountPass(const Site& site, const Graph& graph) {
   passed_nodes_ += graph.size();
-  if (passed_nodes_ <= 200 * kMaxOperations && graph.size() <= 3 * kMaxOperations) return;
+  if (passed_nodes_ <= 100 * kMaxOperations && graph.size() <= 3 * kMaxOperations) return;
   FailAt(site,
          "the problem passes the limit on size: it has too many functionals and end "
          "conditions for expressions this large");

@@ -199,7 +199,7 @@ class TreeBuilder {
     total_.nodes += size.nodes;
     total_.bytes += size.bytes;
     if (total_.nodes > kMaxYamlNodes || total_.bytes > kMaxFileBytes) {
-      FailInFile(offset, Cat("with its aliases written out, the file passes the limit of ",
+      FailInFile(offset, Cat("the file, with any aliases written out, passes the limit of ",
                              kMaxYamlNodes, " values or ", kMaxFileBytes >> 20, " MiB"));
     }
   }

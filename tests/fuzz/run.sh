@@ -34,5 +34,5 @@ for name in expression problem; do
   fi
   "build-fuzz/bin/${name}_fuzzer" -max_total_time="$seconds" -timeout=10 -max_len="$length" \
     -dict=tests/fuzz/dictionary -artifact_prefix=build-fuzz/findings/ -verbosity=0 \
-    -print_final_stats=1 "build-fuzz/corpus/$name" "${seeds[@]}"
+    -print_funcs=0 -mutate_depth=2 -print_final_stats=1 "build-fuzz/corpus/$name" "${seeds[@]}"
 done
