@@ -1,6 +1,7 @@
 #include "client/cli/commands.h"
 
 #include <cerrno>
+#include <cstdlib>
 #include <fstream>
 #include <sstream>
 #include <system_error>
@@ -65,7 +66,9 @@ absl::StatusOr<Client> Connect(const ServerArguments& server) {
                         .certificate_file = server.certificate,
                         .key_file = server.key};
   if (!server.address.empty()) options.address = server.address;
-  if (!server.token_file.empty()) {
+  // The file wins over the variable, but not over --token.
+  const char* variable = std::getenv("BOLZA_TOKEN");
+  if (!server.token_file.empty() && server.token == (variable == nullptr ? "" : variable)) {
     const absl::StatusOr<std::string> token = ReadFile(server.token_file);
     if (!token.ok()) return token.status();
     options.token = std::string(absl::StripAsciiWhitespace(*token));

@@ -204,7 +204,8 @@ void JobManager::BeginDrain() {
 }
 
 bool JobManager::Drained() {
-  return (store_.durable() || store_.Queued() == 0) && pool_.Running() == 0;
+  if (store_.Queued() == 0) pool_.StopTaking();
+  return pool_.Finished();
 }
 
 void JobManager::Shutdown() {

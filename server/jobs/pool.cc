@@ -14,7 +14,8 @@ constexpr std::chrono::seconds kLastWords{3};
 }  // namespace
 
 Pool::Pool(Store& store, const Engine& engine, const Limits& limits, Metrics& metrics, int threads)
-    : context_{store, engine, limits, metrics, last_attempt_, give_up_.get_token()} {
+    : context_{store, engine, limits, metrics, last_attempt_, give_up_.get_token()},
+      working_(threads) {
   for (int i = 0; i < threads; ++i) workers_.emplace_back([this] { Work(); });
   tender_ = std::jthread([this](const std::stop_token& stop) { Tend(stop); });
 }
@@ -68,6 +69,7 @@ void Pool::Work() {
       if (stopping_) runs_changed_.notify_all();
     }
   }
+  --working_;
 }
 
 void Pool::Tend(const std::stop_token& stop) {

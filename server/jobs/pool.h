@@ -1,6 +1,7 @@
 // The threads that run jobs.
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <memory>
 #include <mutex>
@@ -28,6 +29,8 @@ class Pool {
   void Stop();
 
   int Running();
+  // True once StopTaking has had its effect on every thread.
+  bool Finished() const { return working_ == 0; }
 
  private:
   void Work();
@@ -43,6 +46,7 @@ class Pool {
   std::vector<std::shared_ptr<Run>> runs_;
   bool stopping_ = false;
 
+  std::atomic<int> working_;
   std::vector<std::jthread> workers_;
   std::jthread tender_;
 };

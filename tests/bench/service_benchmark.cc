@@ -52,6 +52,25 @@ void ReportOverhead(const char* label, const Client& client, const v1::SubmitJob
               label, Quantile(added, 0.5), Quantile(added, 0.95), Quantile(here, 0.5));
 }
 
+// From the request to stop a large job, at some point of its iterations, to the word that it has.
+void ReportCancel(const Client& client, v1::SubmitJobRequest request, int count) {
+  request.mutable_options()->set_intervals(5000);
+  std::vector<double> times;
+  for (int i = 0; i < count; ++i) {
+    v1::WatchJobRequest watch;
+    watch.set_id(client.Submit(request).value().id());
+    watch.set_omit_progress(true);
+    watch.set_omit_solution(true);
+    std::this_thread::sleep_for(std::chrono::milliseconds(50 + 7 * (i % 16)));
+    times.push_back(Milliseconds([&] {
+      client.Cancel(watch.id()).value();
+      client.Watch(watch).value();
+    }));
+  }
+  std::printf("a cancel on %d intervals takes %.1f ms at the median, and %.1f ms at most\n",
+              request.options().intervals(), Quantile(times, 0.5), Quantile(times, 1));
+}
+
 // Jobs a second, with `threads` callers sharing `count` jobs.
 double Rate(int threads, int count, const std::function<void()>& solve) {
   std::atomic<int> left = count;
@@ -97,6 +116,7 @@ int main(int argc, char** argv) {
   request.mutable_options()->set_intervals(20);
   bolza::ReportOverhead("without --data", connect(3), request, 60 * rounds);
   bolza::ReportOverhead("with --data", connect(4), request, 60 * rounds);
+  bolza::ReportCancel(connect(4), request, 4 * rounds);
   for (const int intervals : {100, 1000}) {
     request.mutable_options()->set_intervals(intervals);
     bolza::ReportScaling(connect(5), connect(6), request, rounds);

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import grpc
 from harness import FAKE_SERVER, SMALL, free_port, outline, refusal, run, verdict, wait_until
+from server.nats_accounts import make_operator
 
 
 def test_any_server_answers_for_any_job(lab):
@@ -104,6 +105,16 @@ def test_a_nats_password_is_used_and_not_logged(lab):
     assert refused.returncode == 1
     assert "Authorization Violation" in refused.stderr
     assert "sesame" not in server.log and "barley" not in refused.stderr
+
+
+def test_a_nats_credentials_file(lab):
+    config, credentials = make_operator(lab.folder)
+    nats = lab.nats(config=config)
+    api = lab.fake_server("--nats", nats.url, "--nats-credentials", credentials).api()
+    assert verdict(api.result(api.submit())) == "OPTIMAL"
+    refused = run(FAKE_SERVER, "--listen", "127.0.0.1:0", "--nats", nats.url)
+    assert refused.returncode == 1
+    assert "Authorization Violation" in refused.stderr
 
 
 def test_mutual_tls_to_nats(lab, certificates):

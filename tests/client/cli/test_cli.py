@@ -5,6 +5,7 @@ import json
 import os
 import pty
 import re
+import select
 import signal
 import socket
 import subprocess
@@ -177,6 +178,26 @@ def test_a_server_that_cannot_be_reached_is_exit_3():
             refused = bolza(*command, "--retry", 0.1, env={"BOLZA_SERVER": address})
             assert (refused.returncode, refused.stdout) == (3, "")
             assert f"cannot reach {address}" in refused.stderr
+
+
+def test_a_submission_whose_answer_is_lost_makes_one_job(lab):
+    server = lab.fake_server()
+    host, port = server.address.split(":")
+    with socket.create_server(("127.0.0.1", 0)) as proxy:
+        # The first address carries the request to the server, and never the answer back.
+        addresses = f"127.0.0.1:{proxy.getsockname()[1]},{server.address}"
+        submit = lab.bolza("submit", SMALL, "--server", addresses, "--retry", 90)
+        with proxy.accept()[0] as near, socket.create_connection((host, int(port))) as far:
+            sent = b""
+            while b"minimize" not in sent:
+                for source in select.select([near, far], [], [])[0]:
+                    data = source.recv(65536)
+                    (far if source is near else near).sendall(data)
+                    sent += data if source is near else b""
+            wait_until(server.api().jobs, "the request to arrive")
+    assert submit.wait() == 0
+    assert "trying again" in submit.log
+    assert [job.id for job in server.api().jobs()] == [submit.output.strip()]
 
 
 def test_the_life_of_a_job(lab):

@@ -40,7 +40,7 @@ class Load {
     }
   }
 
-  // Its job has megabytes of progress, more than the connection will buffer.
+  // It takes one event, and no more until the others are done.
   void RunStalledWatcher(const std::shared_future<void>& others_done) {
     const Client client = Connect();
     v1::SubmitJobRequest request = request_;
