@@ -5,4 +5,5 @@ bolza_library(core
   bolza_ipm
   bolza_pdp
   bolza_sqp
+  bolza_scgra
 )

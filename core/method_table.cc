@@ -2,6 +2,7 @@
 
 #include "core/methods/ipm/ipm.h"
 #include "core/methods/pdp/pdp.h"
+#include "core/methods/scgra/scgra.h"
 #include "core/methods/sqp/sqp.h"
 
 namespace bolza {
@@ -10,10 +11,7 @@ std::span<const Method* const> AllMethods() {
   static const Method kAuto{
       .name = "auto", .options = IpmMethod().options, .solve = IpmMethod().solve};
   static const Method* const kMethods[] = {
-      &kAuto,
-      &IpmMethod(),
-      &PdpMethod(),
-      &SqpMethod(),
+      &kAuto, &IpmMethod(), &PdpMethod(), &SqpMethod(), &ScgraMethod(),
   };
   return kMethods;
 }

@@ -1,0 +1,1 @@
+bolza_library(scgra PUBLIC bolza_methods PRIVATE absl::str_format)
