@@ -1,6 +1,4 @@
 // Routes the dashboard and its API, which api.h implements.
-#include <algorithm>
-
 #include "absl/strings/ascii.h"
 #include "server/web/api.h"
 #include "server/web/routes.h"
@@ -15,7 +13,9 @@ constexpr char kPolicy[] =
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 // httplib compresses a plain body, with Brotli at its slowest. It leaves a provider's alone.
-void Send(Reply reply, httplib::Response& response) {
+void Send(Reply reply, const httplib::Request& request, httplib::Response& response) {
+  // It would also apply a Range without checking it against the body. HTTP lets us ignore one.
+  const_cast<httplib::Request&>(request).ranges.clear();
   if (reply.stream) {
     return response.set_chunked_content_provider(
         reply.type, [next = std::move(reply.stream)](size_t, httplib::DataSink& sink) {
@@ -26,11 +26,10 @@ void Send(Reply reply, httplib::Response& response) {
         });
   }
   const auto body = std::make_shared<const std::string>(std::move(reply.body));
-  response.set_content_provider(
-      body->size(), reply.type, [body](size_t offset, size_t length, httplib::DataSink& sink) {
-        return offset < body->size() &&
-               sink.write(body->data() + offset, std::min(length, body->size() - offset));
-      });
+  response.set_content_provider(body->size(), reply.type,
+                                [body](size_t offset, size_t length, httplib::DataSink& sink) {
+                                  return sink.write(body->data() + offset, length);
+                                });
 }
 
 void RewriteAsJson(const absl::Status& status, httplib::Response& response) {
@@ -70,7 +69,7 @@ httplib::Server::Handler Route(const WebContext& context, Operation operation) {
       response.set_header("Content-Disposition", "attachment; filename=" + reply->download);
     }
     if (reply->stream) response.set_header("X-Accel-Buffering", "no");
-    Send(*std::move(reply), response);
+    Send(*std::move(reply), request, response);
   };
 }
 
@@ -101,7 +100,7 @@ void AddApiRoutes(const WebContext& context, httplib::Server& server) {
                }
                response.set_header("Content-Security-Policy", kPolicy);
                response.set_header("Cache-Control", "no-cache");
-               Send(*std::move(file), response);
+               Send(*std::move(file), request, response);
              });
 }
 

@@ -27,7 +27,9 @@ function formatSeconds(seconds) {
 
 /** "STATUS_OPTIMAL" as "optimal". */
 function wordOf(enumValue) {
-  return String(enumValue).replace(/^[A-Z]+_/, "").toLowerCase();
+  return String(enumValue)
+    .replace(/^[A-Z]+_/, "")
+    .toLowerCase();
 }
 
 function badge(word) {
@@ -36,14 +38,20 @@ function badge(word) {
 
 /** A row of headline figures, from [label, value] pairs. */
 function figures(pairs) {
-  const items = pairs.map(([label, value]) => element("div", element("dt", label), element("dd", value)));
+  const items = pairs.map(([label, value]) =>
+    element("div", element("dt", label), element("dd", value)),
+  );
   return element("dl.card.figures", items);
 }
 
 /** Nothing if there are no rows. */
 function table(caption, headings, rows) {
   if (rows.length === 0) return null;
-  const row = (tag, cells) => element("tr", cells.map((cell) => element(tag, cell)));
+  const row = (tag, cells) =>
+    element(
+      "tr",
+      cells.map((cell) => element(tag, cell)),
+    );
   const body = rows.map((cells) => row("td", cells));
   const title = caption && element("caption", caption);
   return element("div.card.scroll", element("table", title, row("th", headings), body));

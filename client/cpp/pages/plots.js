@@ -3,7 +3,16 @@
 
 // Plots past this many are drawn when they are scrolled to.
 const EAGER_PLOTS = 60;
-const VIRIDIS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#fde725"];
+const VIRIDIS = [
+  "#440154",
+  "#46327e",
+  "#365c8d",
+  "#277f8e",
+  "#1fa187",
+  "#4ac16d",
+  "#a0da39",
+  "#fde725",
+];
 const DIVERGING = ["#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b"];
 
 function color(name) {
@@ -15,7 +24,8 @@ function blend(colors, share) {
   const place = Math.min(Math.max(share || 0, 0), 1) * (colors.length - 1);
   const index = Math.min(Math.floor(place), colors.length - 2);
   const channel = (i, k) => parseInt(colors[i].slice(k, k + 2), 16);
-  const mix = (k) => channel(index, k) + (place - index) * (channel(index + 1, k) - channel(index, k));
+  const mix = (k) =>
+    channel(index, k) + (place - index) * (channel(index + 1, k) - channel(index, k));
   return [1, 3, 5].map((k) => Math.round(mix(k)));
 }
 
@@ -52,7 +62,14 @@ function backdrop({ bands = [], limits = [], dividers = [] }) {
     }
     for (const { value, start, end } of limits) {
       const level = y.getPixelForValue(value);
-      stroke(color("bad"), [5, 4], x.getPixelForValue(start), level, x.getPixelForValue(end), level);
+      stroke(
+        color("bad"),
+        [5, 4],
+        x.getPixelForValue(start),
+        level,
+        x.getPixelForValue(end),
+        level,
+      );
     }
     for (const place of dividers.map((time) => x.getPixelForValue(time))) {
       stroke(color("faint"), [2, 3], place, area.top, place, area.bottom);
@@ -75,9 +92,10 @@ function roundValues(low, high, most, least = 0) {
 function axis({ title = "", log = false, whole = false, ...range } = {}, most) {
   const placeTicks = (scale) => {
     const decades = log && roundValues(Math.log10(scale.min), Math.log10(scale.max), most, 1);
-    const values = decades?.length > 1
-      ? decades.map((power) => 10 ** power)
-      : roundValues(scale.min, scale.max, most, whole ? 1 : 0);
+    const values =
+      decades?.length > 1
+        ? decades.map((power) => 10 ** power)
+        : roundValues(scale.min, scale.max, most, whole ? 1 : 0);
     scale.ticks = values.map((value) => ({ value }));
   };
   const faint = color("faint");
@@ -95,13 +113,22 @@ function axis({ title = "", log = false, whole = false, ...range } = {}, most) {
 class Plot {
   static all = new Set();
 
-  constructor(title, datasets, { note, x, y, legend = false, tall = false, plugins = [], right = 4 }) {
+  constructor(
+    title,
+    datasets,
+    { note, x, y, legend = false, tall = false, plugins = [], right = 4 },
+  ) {
     const canvas = element("canvas");
     canvas.setAttribute("role", "img");
     canvas.setAttribute("aria-label", `Plot of ${title}`);
     const caption = element("figcaption", title, note && element("small", note));
-    this.node = element("figure.card", caption, element(tall ? "div.canvas.tall" : "div.canvas", canvas));
-    const label = ({ dataset, raw }) => [dataset.label, formatNumber(raw.y, 8)].filter(Boolean).join(": ");
+    this.node = element(
+      "figure.card",
+      caption,
+      element(tall ? "div.canvas.tall" : "div.canvas", canvas),
+    );
+    const label = ({ dataset, raw }) =>
+      [dataset.label, formatNumber(raw.y, 8)].filter(Boolean).join(": ");
     const heading = ([item]) => item && `${x?.title || "t"} = ${formatNumber(item.raw.x)}`;
     const options = {
       animation: false,
@@ -111,14 +138,20 @@ class Plot {
       interaction: { mode: "nearest", axis: "x", intersect: false },
       scales: { x: axis(x, 8), y: axis(y, 7) },
       plugins: {
-        legend: { display: legend, align: "end", labels: { boxWidth: 12, boxHeight: 2, color: color("faint") } },
+        legend: {
+          display: legend,
+          align: "end",
+          labels: { boxWidth: 12, boxHeight: 2, color: color("faint") },
+        },
         tooltip: { displayColors: false, callbacks: { title: heading, label } },
       },
     };
     options.plugins.legend.labels.filter = (item) => Boolean(item.text);
     this.config = { type: "line", data: { datasets }, options, plugins };
     const draw = () => (this.chart ??= new Chart(canvas, this.config));
-    this.observer = new IntersectionObserver((seen) => seen.some((one) => one.isIntersecting) && draw());
+    this.observer = new IntersectionObserver(
+      (seen) => seen.some((one) => one.isIntersecting) && draw(),
+    );
     this.observer.observe(canvas);
     if (Plot.all.size < EAGER_PLOTS) queueMicrotask(() => canvas.isConnected && draw());
     Plot.all.add(this);
@@ -158,7 +191,8 @@ function heatImage(xs, ys, values, paint) {
     rows.forEach(([j, b], row) => {
       const mix = (k) => (1 - b) * values[k * ys.length + j] + b * values[k * ys.length + j + 1];
       const value = (1 - a) * mix(i) + a * mix(i + 1);
-      if (Number.isFinite(value)) image.data.set([...paint(value), 255], 4 * (row * width + column));
+      if (Number.isFinite(value))
+        image.data.set([...paint(value), 255], 4 * (row * width + column));
     });
   }
   const canvas = Object.assign(element("canvas"), { width, height });
@@ -173,7 +207,8 @@ function heatMap(title, xTitle, xs, yTitle, ys, values) {
   if (signed) [low, high] = [Math.min(low, -high), Math.max(high, -low)];
   const colors = signed ? DIVERGING : VIRIDIS;
   const shades = Array.from({ length: 256 }, (_, i) => blend(colors, i / 255));
-  const paint = (value) => shades[Math.min(Math.max(Math.round((255 * (value - low)) / (high - low)) || 0, 0), 255)];
+  const paint = (value) =>
+    shades[Math.min(Math.max(Math.round((255 * (value - low)) / (high - low)) || 0, 0), 255)];
   const image = heatImage(xs, ys, values, paint);
   const afterDatasetsDraw = ({ ctx, chartArea: area }) => {
     ctx.save();
@@ -191,5 +226,11 @@ function heatMap(title, xTitle, xs, yTitle, ys, values) {
   };
   const x = { title: xTitle, min: xs[0], max: xs.at(-1) };
   const y = { title: yTitle, min: ys[0], max: ys.at(-1) };
-  return new Plot(title, [], { x, y, tall: true, right: 84, plugins: [{ id: "heat", afterDatasetsDraw }] });
+  return new Plot(title, [], {
+    x,
+    y,
+    tall: true,
+    right: 84,
+    plugins: [{ id: "heat", afterDatasetsDraw }],
+  });
 }

@@ -13,7 +13,9 @@ function describePoint(point, axes) {
 
 /** [name, how to read it from a solution] for each result that is worth a column. */
 function sweepResults(points) {
-  const solved = points.map((point) => point.solution).filter((solution) => solution?.phases.length);
+  const solved = points
+    .map((point) => point.solution)
+    .filter((solution) => solution?.phases.length);
   const finalTime = (solution) => timeAxis(solution).max;
   const parameters = new Set(solved.flatMap((solution) => Object.keys(solution.parameters)));
   return [
@@ -32,13 +34,26 @@ function resultPlot({ axes, points }, name, read) {
     const value = (point) => (point.status === "optimal" ? Number(read(point.solution)) : NaN);
     const data = line.map((point, j) => ({ x: Number(last.values[j]), y: value(point) }));
     const label = describePoint(line[0], axes.slice(0, -1));
-    return curve(data.filter(({ x }) => Number.isFinite(x)).sort((a, b) => a.x - b.x), shadeOf(i, count), { label, pointRadius: 2.5 });
+    return curve(
+      data.filter(({ x }) => Number.isFinite(x)).sort((a, b) => a.x - b.x),
+      shadeOf(i, count),
+      { label, pointRadius: 2.5 },
+    );
   });
   const [min, max] = extent(last.values.map(Number));
   const ratios = last.values.slice(1).map((value, i) => value / last.values[i]);
-  const geometric = min > 0 && max >= 50 * min && ratios.length > 1 && ratios.every((r) => Math.abs(r / ratios[0] - 1) < 1e-6);
+  const geometric =
+    min > 0 &&
+    max >= 50 * min &&
+    ratios.length > 1 &&
+    ratios.every((r) => Math.abs(r / ratios[0] - 1) < 1e-6);
   const x = { title: last.name, log: geometric, ...(min < max && { min, max }) };
-  return new Plot(name, datasets, { x, y: valueAxis(datasets), tall: true, legend: count > 1 && count <= 8 }).node;
+  return new Plot(name, datasets, {
+    x,
+    y: valueAxis(datasets),
+    tall: true,
+    legend: count > 1 && count <= 8,
+  }).node;
 }
 
 function overlayPlots({ axes, points }, kind, note) {
@@ -47,8 +62,13 @@ function overlayPlots({ axes, points }, kind, note) {
   const series = shown.map((point) => seriesByName(point.solution, kind));
   return [...(series[0]?.keys() ?? [])].map((name) => {
     const datasets = shown.map((point, i) => {
-      const data = (series[i].get(name) ?? []).flatMap((part) => samplePoints(part.phase, part.series, kind === "controls", 200));
-      return curve(data, shadeOf(i, shown.length), { label: describePoint(point, axes), borderWidth: 1.5 });
+      const data = (series[i].get(name) ?? []).flatMap((part) =>
+        samplePoints(part.phase, part.series, kind === "controls", 200),
+      );
+      return curve(data, shadeOf(i, shown.length), {
+        label: describePoint(point, axes),
+        borderWidth: 1.5,
+      });
     });
     const plot = new Plot(name, datasets, { note, x: { bounds: "data" }, y: valueAxis(datasets) });
     plot.config.options.interaction.axis = "xy";
@@ -67,13 +87,35 @@ function sweepView(sweep) {
     warm ? "warm" : "cold",
     element("p.faint", status !== "optimal" && message),
   ]);
-  const headings = [...axes.map(({ name }) => name), "verdict", ...results.map(([name]) => name), "iterations", "start", ""];
+  const headings = [
+    ...axes.map(({ name }) => name),
+    "verdict",
+    ...results.map(([name]) => name),
+    "iterations",
+    "start",
+    "",
+  ];
   const seconds = points.reduce((sum, { solution }) => sum + (solution?.solve_seconds ?? 0), 0);
   const optimal = points.filter(({ status }) => status === "optimal").length;
-  const overlays = [...overlayPlots(sweep, "states", "state"), ...overlayPlots(sweep, "controls", "control")];
-  return element("div",
-    figures([["points", points.length], ["optimal", optimal], ["solve time", formatSeconds(seconds)]]),
-    section("Results", results.map(([name, read]) => resultPlot(sweep, name, read)), { note: "optimal points only" }),
-    section("Trajectories", overlays, { note: "against t; from dark at the first point to light at the last" }),
-    section("Points", [table("", headings, rows)]));
+  const overlays = [
+    ...overlayPlots(sweep, "states", "state"),
+    ...overlayPlots(sweep, "controls", "control"),
+  ];
+  return element(
+    "div",
+    figures([
+      ["points", points.length],
+      ["optimal", optimal],
+      ["solve time", formatSeconds(seconds)],
+    ]),
+    section(
+      "Results",
+      results.map(([name, read]) => resultPlot(sweep, name, read)),
+      { note: "optimal points only" },
+    ),
+    section("Trajectories", overlays, {
+      note: "against t; from dark at the first point to light at the last",
+    }),
+    section("Points", [table("", headings, rows)]),
+  );
 }

@@ -57,7 +57,7 @@ class Comparison(Text):
 
 def _binary(function: Callable[[Any, Any], Any], swap: bool = False) -> Callable[[Any, Any], Any]:
     def method(self: Expression, other: Any) -> Any:
-        if not isinstance(other, Expression | numbers.Real | np.ndarray | list | tuple):
+        if not isinstance(other, Text | numbers.Real | np.ndarray | list | tuple):
             return NotImplemented
         return elementwise(function, *((other, self) if swap else (self, other)))
 
@@ -65,7 +65,7 @@ def _binary(function: Callable[[Any, Any], Any], swap: bool = False) -> Callable
 
 
 def _infix(left: Expression, sign: str, right: Expression, rank: Rank) -> Expression:
-    chained = left._rank == rank and len(left._text) < _LONG_CHAIN
+    chained = isinstance(left, Expression) and left._rank == rank and len(str(left)) < _LONG_CHAIN
     left, right = left if chained else _operand(left, rank), _operand(right, rank + 1)
     result = Expression(f"{left}{sign}{right}", left, right, rank=rank)
     if chained:

@@ -18,14 +18,22 @@ const api = {
       const token = sessionStorage.getItem("token");
       const headers = { ...(token && { Authorization: `Bearer ${token}` }) };
       if (body) headers["Content-Type"] = "application/json";
-      const response = await fetch(`api/v1/${path}`, { method, headers, signal, body: body && JSON.stringify(body) })
-        .catch(() => Promise.reject(new ApiError(0, { message: "The server cannot be reached." })));
+      const response = await fetch(`api/v1/${path}`, {
+        method,
+        headers,
+        signal,
+        body: body && JSON.stringify(body),
+      }).catch(() => Promise.reject(new ApiError(0, { message: "The server cannot be reached." })));
       if (response.ok) return response;
       const text = await response.text();
       const isJson = response.headers.get("Content-Type")?.startsWith("application/json");
-      const error = new ApiError(response.status, isJson ? JSON.parse(text).error : { message: text || response.statusText });
+      const error = new ApiError(
+        response.status,
+        isJson ? JSON.parse(text).error : { message: text || response.statusText },
+      );
       if (response.status !== 401) throw error;
-      if (token === sessionStorage.getItem("token")) await this.signIn(token ? "That token is not known." : "This server needs a token.");
+      if (token === sessionStorage.getItem("token"))
+        await this.signIn(token ? "That token is not known." : "This server needs a token.");
     }
   },
 
@@ -58,7 +66,7 @@ const api = {
 /** The whole lines of a response, until it ends or breaks. */
 async function* linesOf(response) {
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let rest = ""; ; ) {
+  for (let rest = ""; ;) {
     const { value, done } = await reader.read().catch(() => ({ done: true }));
     if (done) return;
     const lines = value.split("\n");
@@ -70,6 +78,7 @@ async function* linesOf(response) {
 
 function base64Of(bytes) {
   let binary = "";
-  for (let i = 0; i < bytes.length; i += 8192) binary += String.fromCharCode(...bytes.subarray(i, i + 8192));
+  for (let i = 0; i < bytes.length; i += 8192)
+    binary += String.fromCharCode(...bytes.subarray(i, i + 8192));
   return btoa(binary);
 }

@@ -6,11 +6,16 @@ const FILE_NAME = "problem";
 
 class Editor {
   constructor() {
-    for (const id of ["source", "lines", "verdict", "method", "tolerance"]) this[id] = document.getElementById(id);
+    for (const id of ["source", "lines", "verdict", "method", "tolerance"])
+      this[id] = document.getElementById(id);
     this.tableFiles = new Map();
     this.checks = 0;
-    this.source.addEventListener("scroll", () => (this.lines.style.top = `${-this.source.scrollTop}px`));
-    for (const input of [this.source, this.method, this.tolerance]) input.addEventListener("input", () => this.changed());
+    this.source.addEventListener(
+      "scroll",
+      () => (this.lines.style.top = `${-this.source.scrollTop}px`),
+    );
+    for (const input of [this.source, this.method, this.tolerance])
+      input.addEventListener("input", () => this.changed());
     this.verdict.addEventListener("click", () => this.goToMistake());
     this.setText(sessionStorage.getItem("draft") ?? "");
   }
@@ -37,7 +42,8 @@ class Editor {
   request() {
     const content = base64Of(new TextEncoder().encode(this.source.value));
     const tolerance = this.tolerance.value.trim();
-    if (Number.isNaN(Number(tolerance))) throw new Error(`The tolerance '${tolerance}' is not a number.`);
+    if (Number.isNaN(Number(tolerance)))
+      throw new Error(`The tolerance '${tolerance}' is not a number.`);
     return {
       file: { name: FILE_NAME, content, table_files: Object.fromEntries(this.tableFiles) },
       options: { method: this.method.value, ...(tolerance && { tolerance: Number(tolerance) }) },
@@ -65,8 +71,13 @@ class Editor {
   showSummary({ phases, fields, warnings }) {
     const count = (size, noun) => size > 0 && `${size} ${noun}${size === 1 ? "" : "s"}`;
     const names = (key) => new Set(phases.flatMap((phase) => phase[key])).size;
-    const sizes = [count(names("states"), "state"), count(fields.length, "field"), count(names("controls"), "control"),
-      count(names("path_constraints"), "path constraint"), phases.length > 1 && count(phases.length, "phase")];
+    const sizes = [
+      count(names("states"), "state"),
+      count(fields.length, "field"),
+      count(names("controls"), "control"),
+      count(names("path_constraints"), "path constraint"),
+      phases.length > 1 && count(phases.length, "phase"),
+    ];
     const lines = warnings.map((warning) => `Warning, line ${warning.line}: ${warning.message}`);
     this.say([`✓ ${sizes.filter(Boolean).join(", ")}`, ...lines].join("\n"));
     this.mark(warnings, "warning");
@@ -89,12 +100,14 @@ class Editor {
   /** Numbers the lines, and colours those of the diagnostics. */
   mark(diagnostics, kind) {
     const numbers = this.source.value.split("\n").map((_, index) => index + 1);
-    const marks = diagnostics.filter(({ line }) => line > 0).map(({ line }) => {
-      const mark = element(`div.mark.${kind}`);
-      mark.dataset.line = line;
-      mark.style.marginTop = `${(line - 1) * LINE_HEIGHT}px`;
-      return mark;
-    });
+    const marks = diagnostics
+      .filter(({ line }) => line > 0)
+      .map(({ line }) => {
+        const mark = element(`div.mark.${kind}`);
+        mark.dataset.line = line;
+        mark.style.marginTop = `${(line - 1) * LINE_HEIGHT}px`;
+        return mark;
+      });
     this.lines.replaceChildren(...marks, element("div.numbers", numbers.join("\n")));
   }
 
@@ -103,10 +116,16 @@ class Editor {
     const { line, column, text } = this.mistake;
     const lines = this.source.value.split("\n");
     // Columns count characters, and selections count UTF-16 units.
-    const before = [...lines.slice(0, line - 1), [...(lines[line - 1] ?? "")].slice(0, column - 1).join("")];
+    const before = [
+      ...lines.slice(0, line - 1),
+      [...(lines[line - 1] ?? "")].slice(0, column - 1).join(""),
+    ];
     const start = before.join("\n").length;
     this.source.focus();
-    this.source.setSelectionRange(start, start + (this.source.value.startsWith(text, start) ? text.length : 0));
+    this.source.setSelectionRange(
+      start,
+      start + (this.source.value.startsWith(text, start) ? text.length : 0),
+    );
     this.source.scrollTop = (line - 1) * LINE_HEIGHT - this.source.clientHeight / 2;
   }
 }

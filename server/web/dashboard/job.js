@@ -28,7 +28,8 @@ class JobView {
   async follow() {
     this.job = await api.json(`jobs/${this.id}?omit_solution=true`);
     this.drawTitle();
-    if (this.job.state === "STATE_QUEUED") this.body.replaceChildren(element("p.faint", "Waiting for a thread."));
+    if (this.job.state === "STATE_QUEUED")
+      this.body.replaceChildren(element("p.faint", "Waiting for a thread."));
     await api.watch(this.id, this.stop.signal, (event) => this.add(event));
   }
 
@@ -40,7 +41,8 @@ class JobView {
     if (progress) {
       if (progress.trajectory.length) this.trajectory = progress.trajectory;
       this.history.push({ ...progress, trajectory: null });
-      if (this.job.state !== "STATE_DONE") this.timer ??= setTimeout(() => this.drawProgress(), REDRAW_MILLISECONDS);
+      if (this.job.state !== "STATE_DONE")
+        this.timer ??= setTimeout(() => this.drawProgress(), REDRAW_MILLISECONDS);
       return;
     }
     clearTimeout(this.timer);
@@ -51,7 +53,9 @@ class JobView {
       this.body.replaceChildren(solutionView(finished.solution, this.history));
     } else if (this.job.state !== "STATE_DONE" && (started || interrupted)) {
       this.job.state = started ? "STATE_RUNNING" : "STATE_QUEUED";
-      this.body.replaceChildren(element("p.faint", started ? "Starting." : `Interrupted: ${interrupted.reason}`));
+      this.body.replaceChildren(
+        element("p.faint", started ? "Starting." : `Interrupted: ${interrupted.reason}`),
+      );
     }
     Plot.release();
     this.drawTitle();
@@ -65,12 +69,16 @@ class JobView {
   }
 
   drawTitle() {
-    const actions = this.job.state !== "STATE_DONE" ? [this.button("Cancel", () => this.cancel())] : [
-      this.job.objective !== undefined && this.button("CSV", () => this.download("trajectory.csv", "csv")),
-      this.button("JSON", () => this.download("solution.json", "json")),
-      this.button("Report", () => this.download("report.html", "html")),
-      this.button("Delete", () => this.delete()),
-    ];
+    const actions =
+      this.job.state !== "STATE_DONE"
+        ? [this.button("Cancel", () => this.cancel())]
+        : [
+            this.job.objective !== undefined &&
+              this.button("CSV", () => this.download("trajectory.csv", "csv")),
+            this.button("JSON", () => this.download("solution.json", "json")),
+            this.button("Report", () => this.download("report.html", "html")),
+            this.button("Delete", () => this.delete()),
+          ];
     const name = element("h1", this.job.name || "Untitled problem");
     this.title.replaceChildren(name, badge(stateOf(this.job)), element("div.actions", actions));
   }
@@ -78,19 +86,30 @@ class JobView {
   drawProgress() {
     this.timer = null;
     if (!this.live) {
-      this.live = { figures: element("div"), slot: element("div"), plots: new Map(), convergence: new Convergence() };
-      this.body.replaceChildren(this.live.figures, section("Convergence", this.live.convergence.nodes), this.live.slot);
+      this.live = {
+        figures: element("div"),
+        slot: element("div"),
+        plots: new Map(),
+        convergence: new Convergence(),
+      };
+      this.body.replaceChildren(
+        this.live.figures,
+        section("Convergence", this.live.convergence.nodes),
+        this.live.slot,
+      );
     }
     const last = this.history.at(-1);
-    this.live.figures.replaceChildren(figures([
-      ["objective", formatNumber(last.objective, 10)],
-      ["infeasibility", formatNumber(last.infeasibility, 2)],
-      ["optimality error", formatNumber(last.optimality_error, 2)],
-      [wordOf(last.stage), last.method],
-      ["iteration", last.iteration],
-      ["intervals", last.intervals],
-      ["time", formatSeconds(last.seconds)],
-    ]));
+    this.live.figures.replaceChildren(
+      figures([
+        ["objective", formatNumber(last.objective, 10)],
+        ["infeasibility", formatNumber(last.infeasibility, 2)],
+        ["optimality error", formatNumber(last.optimality_error, 2)],
+        [wordOf(last.stage), last.method],
+        ["iteration", last.iteration],
+        ["intervals", last.intervals],
+        ["time", formatSeconds(last.seconds)],
+      ]),
+    );
     this.live.convergence.update(this.history);
     if (this.trajectory) this.drawTrajectory(this.trajectory, this.live);
     this.trajectory = null;
@@ -103,12 +122,19 @@ class JobView {
         for (const { name, values } of phase[`${kind}s`]) {
           const data = values.map((y, i) => ({ x: Number(phase.times[i]), y: Number(y) }));
           curves.set(name, [...(curves.get(name) ?? []), curve(data, color(kind))]);
-          if (!plots.has(name)) plots.set(name, new Plot(name, [], { note: kind, x: { bounds: "data" } }));
+          if (!plots.has(name))
+            plots.set(name, new Plot(name, [], { note: kind, x: { bounds: "data" } }));
         }
       }
     }
     for (const [name, datasets] of curves) plots.get(name).update(datasets);
-    if (!slot.firstChild && plots.size) slot.append(section("Trajectory", [...plots.values()].map((plot) => plot.node)));
+    if (!slot.firstChild && plots.size)
+      slot.append(
+        section(
+          "Trajectory",
+          [...plots.values()].map((plot) => plot.node),
+        ),
+      );
   }
 
   async cancel() {

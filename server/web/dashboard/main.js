@@ -10,27 +10,30 @@ function notify(error) {
   byId("notice").textContent = error?.message ?? "";
 }
 
-api.signIn = (reason) => (page.signingIn ??= new Promise((resolve) => {
-  byId("sign-in-reason").textContent = reason;
-  byId("token").value = "";
-  byId("sign-in").onclose = () => {
-    const token = byId("token").value.trim();
-    if (byId("token").checkValidity()) sessionStorage.setItem("token", token);
-    byId("sign-out").hidden = !token;
-    page.signingIn = null;
-    resolve();
-  };
-  byId("sign-in").showModal();
-}));
+api.signIn = (reason) =>
+  (page.signingIn ??= new Promise((resolve) => {
+    byId("sign-in-reason").textContent = reason;
+    byId("token").value = "";
+    byId("sign-in").onclose = () => {
+      const token = byId("token").value.trim();
+      if (byId("token").checkValidity()) sessionStorage.setItem("token", token);
+      byId("sign-out").hidden = !token;
+      page.signingIn = null;
+      resolve();
+    };
+    byId("sign-in").showModal();
+  }));
 
 function jobLink(job) {
   const time = new Date(job.submit_time);
   const today = time.toDateString() === new Date().toDateString();
-  const link = element("a",
+  const link = element(
+    "a",
     element("span", job.name || "Untitled problem"),
     element("span", job.objective !== undefined && formatNumber(job.objective, 7)),
     badge(stateOf(job)),
-    element("span.faint", today ? time.toTimeString().slice(0, 8) : time.toLocaleDateString()));
+    element("span.faint", today ? time.toTimeString().slice(0, 8) : time.toLocaleDateString()),
+  );
   link.href = `#${job.id}`;
   if (link.hash === location.hash) link.setAttribute("aria-current", "true");
   return link;
@@ -41,14 +44,18 @@ async function listJobs() {
   const jobs = [];
   let token = "";
   do {
-    const answer = await api.json(`jobs?page_size=${page.wanted - jobs.length}&page_token=${encodeURIComponent(token)}`);
+    const answer = await api.json(
+      `jobs?page_size=${page.wanted - jobs.length}&page_token=${encodeURIComponent(token)}`,
+    );
     jobs.push(...answer.jobs);
     token = answer.next_page_token;
   } while (token && jobs.length < page.wanted);
   const state = JSON.stringify([jobs, location.hash]);
   if (listing !== page.listings || state === page.shown) return;
   page.shown = state;
-  byId("jobs").replaceChildren(...(jobs.length ? jobs.map(jobLink) : [element("p.faint", "None yet.")]));
+  byId("jobs").replaceChildren(
+    ...(jobs.length ? jobs.map(jobLink) : [element("p.faint", "None yet.")]),
+  );
   byId("more").hidden = !token;
 }
 
@@ -65,7 +72,8 @@ function showChosenJob() {
   const id = location.hash.slice(1);
   page.view?.close();
   page.view = id ? new JobView(byId("job"), id, refresh, (error) => alert(error.message)) : null;
-  if (!id) byId("job").replaceChildren(element("p.faint.welcome", "Solve a problem, or choose a job."));
+  if (!id)
+    byId("job").replaceChildren(element("p.faint.welcome", "Solve a problem, or choose a job."));
   Plot.release();
   refresh();
 }
@@ -100,12 +108,26 @@ async function offerExamples(editor) {
     event.preventDefault();
     act(event);
   };
-  form.addEventListener("submit", instead(() => submit(editor)));
-  form.addEventListener("keydown", (key) => key.key === "Enter" && (key.ctrlKey || key.metaKey) && byId("solve").click());
-  form.addEventListener("dragover", instead(() => {}));
-  form.addEventListener("drop", instead((event) => editor.open([...event.dataTransfer.files]).catch(notify)));
+  form.addEventListener(
+    "submit",
+    instead(() => submit(editor)),
+  );
+  form.addEventListener(
+    "keydown",
+    (key) => key.key === "Enter" && (key.ctrlKey || key.metaKey) && byId("solve").click(),
+  );
+  form.addEventListener(
+    "dragover",
+    instead(() => {}),
+  );
+  form.addEventListener(
+    "drop",
+    instead((event) => editor.open([...event.dataTransfer.files]).catch(notify)),
+  );
   byId("open").addEventListener("click", () => byId("files").click());
-  byId("files").addEventListener("change", ({ target }) => editor.open([...target.files]).then(() => (target.value = ""), notify));
+  byId("files").addEventListener("change", ({ target }) =>
+    editor.open([...target.files]).then(() => (target.value = ""), notify),
+  );
   byId("more").addEventListener("click", () => {
     page.wanted += PAGE_SIZE;
     refresh();

@@ -186,7 +186,7 @@ def test_values_are_those_of_the_command(name, scheme, tmp_path):
     solution = bolza.Solution.from_json(
         harness.bolza("solve", EXAMPLES / f"{name}.yaml", *flags).stdout
     )
-    expected = pandas.read_csv(tmp_path / "csv", index_col="t", float_precision="round_trip")
+    expected = pandas.read_csv(tmp_path / "csv", index_col="t")
     found = solution.to_frame(expected.index)
     pandas.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-10, atol=1e-10)
 

@@ -143,12 +143,8 @@ def test_other_origins_are_refused(lab, headers, status):
     assert len(call(server, "GET", "jobs")[1]["jobs"]) == (status == 200)
 
 
-def test_a_range_past_the_end_gives_nothing_more(lab):
+def test_a_range_gets_the_whole(lab):
     server = lab.real_server()
-    for span in ("0-999999", "999999-", "999999-9999999", "0-5,999999-9999999"):
-        try:
-            body = send(server, "GET", "examples/cart", headers={"Range": f"bytes={span}"}).read()
-        except http.client.IncompleteRead as error:
-            body = error.partial
-        assert len(body) <= CART.stat().st_size
-    assert send(server, "GET", "examples/cart").read() == CART.read_bytes()
+    for span in ("0-5", "999999-", "999999-9999999", "0-5,999999-9999999"):
+        answer = send(server, "GET", "examples/cart", headers={"Range": f"bytes={span}"})
+        assert (answer.status, answer.read()) == (200, CART.read_bytes())

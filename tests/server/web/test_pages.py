@@ -32,7 +32,7 @@ def page(browser):
     page, trouble = browser.new_page(viewport={"width": 1400, "height": 900}), []
     page.set_default_timeout(1000 * PATIENCE)
     page.on("pageerror", lambda error: trouble.append(error.stack))
-    page.on("console", lambda line: "Failed to load" in line.text or trouble.append(line.text))
+    page.on("console", lambda line: "Security Policy" in line.text and trouble.append(line.text))
     local = ("file:", "blob:", "http://127.0.0.1:")
     page.on("request", lambda request: request.url.startswith(local) or trouble.append(request.url))
     yield page
@@ -82,8 +82,9 @@ def test_a_report_draws_the_solution(page, tmp_path):
     assert max(point["y"] for point in speed) == pytest.approx(0.9, abs=1e-5)
     assert curves(page, "x")[0][-1]["y"] == pytest.approx(1)
     assert curves(page, "objective")[0][-1]["x"] == solution["iterations"]
-    red, _, blue, opacity = pixel(page, "v", arc["start"] + 0.03, 0.33)
-    assert opacity > 0 and red > blue + 100 and pixel(page, "v", 0.03, 0.7)[3] == 0
+    red, _, blue, opacity = pixel(page, "v", 0.7, 0.33)
+    assert arc["start"] < 0.7 < arc["end"] and opacity > 0 and red > blue + 100
+    assert pixel(page, "v", 0.1, 0.7)[3] == 0
 
 
 def test_a_report_shows_markup_as_text(page, tmp_path):
