@@ -10,7 +10,7 @@ step() { printf '\n== %s\n' "$1"; }
 # Reads a line that starts with the objective of examples/double-integrator.yaml.
 expect_optimum() {
   local expected
-  expected=$(awk '$2 == "double-integrator" {print $5; exit}' "$root/examples/expected.tsv")
+  expected=$(awk -F'\t' '$2 == "double-integrator" {print $5; exit}' "$root/examples/expected.tsv")
   awk -v expected="$expected" '{print "objective", $1; found = ($1 / expected - 1)^2 < 1e-10}
                                END {exit !found}'
 }

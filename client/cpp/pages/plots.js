@@ -40,6 +40,8 @@ function extent(values) {
 /** A Chart.js dataset from {x, y} points. */
 function curve(data, stroke, more = {}) {
   const style = { borderWidth: 2, pointRadius: 0, borderJoinStyle: "round", clip: 4 };
+  // With no tension at all, Chart.js rounds a dense line to whole pixels.
+  style.tension = 1e-6;
   return { data, borderColor: stroke, backgroundColor: stroke, ...style, ...more };
 }
 
