@@ -1,5 +1,6 @@
 #include "core/method_table.h"
 
+#include "core/methods/auto/auto.h"
 #include "core/methods/ipm/ipm.h"
 #include "core/methods/pdp/pdp.h"
 #include "core/methods/scgra/scgra.h"
@@ -8,10 +9,8 @@
 namespace bolza {
 
 std::span<const Method* const> AllMethods() {
-  static const Method kAuto{
-      .name = "auto", .options = IpmMethod().options, .solve = IpmMethod().solve};
   static const Method* const kMethods[] = {
-      &kAuto, &IpmMethod(), &PdpMethod(), &SqpMethod(), &ScgraMethod(),
+      &AutoMethod(), &IpmMethod(), &SqpMethod(), &ScgraMethod(), &PdpMethod(),
   };
   return kMethods;
 }

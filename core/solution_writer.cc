@@ -155,6 +155,13 @@ void WriteOutcome(const Task& task, const Model& with_shifts, const Outcome& out
     quantity.set_name(name.data(), name.size());
     quantity.set_value(value);
   }
+  for (const LocalOptimum& optimum : outcome.local_optima) {
+    v1::LocalOptimum& out = *solution.add_local_optima();
+    out.set_objective(model.objective_sign * optimum.objective);
+    out.set_status(optimum.verified ? v1::Solution::STATUS_OPTIMAL
+                                    : v1::Solution::STATUS_INACCURATE);
+    out.set_count(optimum.count);
+  }
   for (const NamedConstant& constant : with_shifts.constants)
     (*solution.mutable_constants())[constant.name] = constant.value;
   if (!multipliers) return;

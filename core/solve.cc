@@ -5,8 +5,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "core/analysis/diagnosis.h"
 #include "core/method_table.h"
+#include "core/methods/multistart.h"
 #include "core/methods/refinement.h"
 #include "core/methods/start.h"
 #include "core/model/compile.h"
@@ -17,7 +17,6 @@
 #include "core/solution_writer.h"
 #include "core/transcription/completion.h"
 #include "core/transcription/guess.h"
-#include "core/transcription/sampling.h"
 #include "core/verdict.h"
 #include "core/warm_start.h"
 
@@ -97,23 +96,6 @@ Trajectory FirstGuess(const Checked& checked, const Functions& functions) {
   return guess;
 }
 
-Outcome Run(const Task& task, const Trajectory& guess) {
-  const std::optional<Trajectory> start = UsableStart(task, guess);
-  if (!start) {
-    Outcome outcome{task.monitor.ShouldStop() ? Ending::kStopped : Ending::kFailed, guess,
-                    "neither the guess nor any point tried near it can start the solver, because " +
-                        ExplainNotFinite(task.functions, guess)};
-    const double objective = ObjectiveOf(task.functions, guess);
-    outcome.trajectory.objective = std::isfinite(objective) ? objective : 0;
-    return outcome;
-  }
-  Outcome outcome = FindMethod(task.settings.method)->solve(task, *start);
-  if (outcome.ending == Ending::kConverged && !outcome.verification) VerifyAndReport(task, outcome);
-  if (outcome.ending == Ending::kConverged && !outcome.verification)
-    outcome.ending = Ending::kStopped;
-  return outcome;
-}
-
 }  // namespace
 
 absl::StatusOr<v1::ProblemSummary> Validate(const v1::Problem& problem,
@@ -141,7 +123,7 @@ absl::StatusOr<v1::Solution> Solve(const v1::Problem& problem, const v1::SolveOp
   const Task task{model, functions, verifier, checked->settings, monitor};
 
   const Trajectory guess = FirstGuess(*checked, functions);
-  const Outcome outcome = Run(task, guess);
+  const Outcome outcome = SolveFromStarts(task, *FindMethod(task.settings.method), guess);
 
   v1::Solution solution;
   solution.set_status(StatusOf(outcome, monitor));

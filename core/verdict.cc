@@ -24,6 +24,9 @@ std::string StoppedMessage(const Task& task, const Outcome& outcome) {
       : task.monitor.stop() == Monitor::Stop::kTimeLimit
           ? absl::StrFormat("Stopped at the time limit of %g s", task.settings.time_limit)
           : absl::StrFormat("Stopped at the limit of %d iterations", task.monitor.iterations());
+  if (outcome.verification && outcome.verification->passed()) {
+    return cause + ", with the best verified result of the starts so far.";
+  }
   const std::string state = outcome.verification
                                 ? "It converged on its mesh, but " + outcome.verification->worst
                                 : "It has not converged";

@@ -31,6 +31,12 @@ enum class Ending {
   kFailed,
 };
 
+struct LocalOptimum {
+  double objective;  // The model's.
+  bool verified;
+  int count;  // Of the starts that reached it.
+};
+
 struct Outcome {
   Ending ending = Ending::kFailed;
   Trajectory trajectory;
@@ -40,6 +46,7 @@ struct Outcome {
   // Of `trajectory`. Solve verifies every converged outcome that lacks it. A method that knows the
   // arcs exactly may replace those in it.
   std::optional<Verification> verification;
+  std::vector<LocalOptimum> local_optima;
 };
 
 struct Method {

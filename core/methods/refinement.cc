@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_format.h"
+#include "core/analysis/angles.h"
 #include "core/analysis/mesh_refinement.h"
 #include "core/methods/ipm/tune.h"
 #include "core/methods/start.h"
@@ -98,6 +99,7 @@ int64_t EstimatedBytes(const Model& model, const std::vector<Mesh>& meshes) {
 }
 
 bool VerifyAndReport(const Task& task, Outcome& outcome) {
+  UnwrapAngles(task.functions, outcome.trajectory);
   outcome.verification = task.verifier.Verify(outcome.trajectory, task.settings.tolerance);
   if (!outcome.verification) return false;
   const Verification& figures = *outcome.verification;
@@ -114,15 +116,16 @@ Outcome Refine(const Task& task, Outcome outcome, MeshSolver solve) {
   std::optional<Outcome> best;
   std::string reason;
   double misalignment = INFINITY;
- double final_accuracy = FinalAccuracy(task.settings);
- for (int round = 0, idle = 0, spoilt = 0;; ++round) {
+  double final_accuracy = FinalAccuracy(task.settings);
+  for (int round = 0, idle = 0, spoilt = 0;; ++round) {
     const bool may_go_on = outcome.verification.has_value() || VerifyAndReport(task, outcome);
     if (!outcome.verification) break;
     const Verification& figures = *outcome.verification;
     if (!task.settings.refine) return outcome;
     if (figures.passed()) {
       const double before = std::exchange(misalignment, Misalignment(outcome.trajectory, figures));
-      if (misalignment <= 1 || misalignment > before / 2 || figures.arcs.size() > kMostAlignedArcs) return outcome;
+      if (misalignment <= 1 || misalignment > before / 2 || figures.arcs.size() > kMostAlignedArcs)
+        return outcome;
     } else if (best && best->verification->passed() && ++spoilt > 1) {
       break;
     }

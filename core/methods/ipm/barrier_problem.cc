@@ -108,7 +108,6 @@ void BarrierProblem::AddElastics() {
       std::fill_n(is_defect_.begin() + phase.RowsOf(block), phase.Slot(phase.states), true);
     }
   }
-  offset_.resize(variable_packs());
 }
 
 // The price of a row's surplus or deficit, per unit of its weight.
@@ -130,17 +129,9 @@ bool BarrierProblem::Evaluate(ConstSpan w, Values& values) {
       row[lane] += auxiliaries_[a].coefficient[lane] * extra[a][lane];
   }
   if (elastic()) {
-    values.objective *= elasticity_->objective_factor;
     for (size_t a = slacks_; a < auxiliaries_.size(); ++a) {
       const int row = auxiliaries_[a].row;
       values.objective += PriceOf(row) * Dot({&extra[a], 1}, {&nlp_->row_weights()[row], 1});
-    }
-    if (elasticity_->proximity > 0) {
-      AddScaled(offset_, w, -1, elasticity_->center);
-      for (Pack& pack : offset_) {
-        for (double& value : pack.lane) value *= value;
-      }
-      values.objective += elasticity_->proximity / 2 * Dot(offset_, nlp_->variable_weights());
     }
   }
   values.barrier = BarrierValue(sides_, w);
@@ -149,19 +140,12 @@ bool BarrierProblem::Evaluate(ConstSpan w, Values& values) {
 }
 
 bool BarrierProblem::Differentiate(const Iterate& at, Span gradient) {
-  if (!nlp_->Differentiate(at.w, at.y, elastic() ? elasticity_->objective_factor : 1, gradient)) {
-    return false;
-  }
-  if (!elastic()) return true;
+  if (!nlp_->Differentiate(at.w, at.y, 1, gradient)) return false;
   for (size_t a = slacks_; a < auxiliaries_.size(); ++a) {
     const int row = auxiliaries_[a].row;
     Scale(gradient.subspan(variable_packs() + a, 1), PriceOf(row), {&nlp_->row_weights()[row], 1});
   }
-  if (elasticity_->proximity > 0) {
-    AddScaled(offset_, at.w, -1, elasticity_->center);
-    AddProduct(gradient.first(variable_packs()), elasticity_->proximity, offset_,
-               nlp_->variable_weights());
-  }
+
   return true;
 }
 
@@ -170,7 +154,7 @@ std::optional<Iterate> BarrierProblem::Start(const NlpPoint& point, double mu, M
   Iterate iterate{point.x, point.y, Vector(sides_.size())};
   iterate.w.resize(size());
   PushInside(sides_, 0, variable_sides_, margin, iterate.w);
- if (nlp_->meshes()[0].scheme == Scheme::kRadau) CloseLinks(iterate.w);
+  if (nlp_->meshes()[0].scheme == Scheme::kRadau) CloseLinks(iterate.w);
   Vector rows(nlp_->layout().row_packs);
   if (std::isnan(nlp_->Evaluate(iterate.w, rows))) return std::nullopt;
   for (int a = 0; a < slacks_; ++a) {
@@ -205,12 +189,14 @@ std::optional<Iterate> BarrierProblem::WarmStart(const NlpPoint& solution, doubl
   const double root = Tune("ROOTU", 1) * std::sqrt(mu);
   std::optional<Iterate> iterate = Start(solution, mu, [&](const Side& side, int lane, double) {
     // To push a state is to bend it, which on a short interval takes a huge rate.
- if (IsState(side.index)) return mu * Tune("ROOTX", 10);
- return mu / std::max(multiplier(side, lane) / side.weight[lane], root);
+    if (IsState(side.index)) return mu * Tune("ROOTX", 10);
+    return mu / std::max(multiplier(side, lane) / side.weight[lane], root);
   });
   if (!iterate) return std::nullopt;
   for (int s = 0; s < plain_sides_; ++s) {
-    for (int lane = 0; lane < kLanes; ++lane) iterate->z[s][lane] = multiplier(sides_[s], lane); } ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, Tune("SPREAD", 10), iterate->z);
+    for (int lane = 0; lane < kLanes; ++lane) iterate->z[s][lane] = multiplier(sides_[s], lane);
+  }
+  ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, Tune("SPREAD", 10), iterate->z);
   return iterate;
 }
 
@@ -243,7 +229,8 @@ void BarrierProblem::CloseLinks(Span w) const {
     for (int i = 0; i < phase.states; ++i) {
       for (int k = 0; k < phase.intervals; ++k) {
         double end = phase.end[0] * x[phase.NodeIndex(k, i)];
-        for (int j = 0; j < phase.degree; ++j) end += phase.end[j + 1] * x[phase.VariableIndex(k, j, i)];
+        for (int j = 0; j < phase.degree; ++j)
+          end += phase.end[j + 1] * x[phase.VariableIndex(k, j, i)];
         x[phase.NodeIndex(k + 1, i)] = end;
       }
     }

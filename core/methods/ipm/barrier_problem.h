@@ -15,13 +15,10 @@
 
 namespace bolza {
 
-// f = objective_factor*(the Nlp's) + penalty*(violations) + proximity/2*|x - center|^2.
+// f = (the Nlp's) + penalty*(the violations).
 struct Elasticity {
   double penalty = 1;
   double defect_factor = 1;  // How much more a violation of the dynamics costs.
-  double objective_factor = 1;
-  double proximity = 0;
-  Vector center;
 };
 
 struct Iterate {
@@ -101,7 +98,6 @@ class BarrierProblem {
   double total_weight_ = 0;
   double largest_weight_ = 0;
   std::vector<bool> is_defect_;  // By row pack; elastic only.
-  Vector offset_;                // x - center; elastic only.
 };
 
 }  // namespace bolza

@@ -62,8 +62,7 @@ bool NewtonSystem::Factor(const Iterate& at, double least) {
   Fill(diagonal_, 0);
   AddBarrierCurvature(problem_->sides(), at.w, at.z, diagonal_);
   EliminateAuxiliaries();
-  const double proximity = problem_->elastic() ? problem_->elasticity()->proximity : 0;
-  if (proximity + least > 0) AddScaled(variables, variables, proximity + least, mass);
+  if (least > 0) AddScaled(variables, variables, least, mass);
   for (convexification_ = least; convexification_ < kMostConvexification;) {
     const KktSolver::Factored result = TryFactor();
     if (result == KktSolver::Factored::kConvex) {
@@ -103,7 +102,11 @@ void NewtonSystem::Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy, bool
       sum[lane] -= diagonal_[first + i][lane] * a[first + i][lane];
     rhs_[auxiliaries[i].row] = sum;
   }
-  if (rough) { solver_.SolveOnce(a, rhs_, dw, dy); } else { solver_.Solve(a, rhs_, dw, dy, kAccuracy); }
+  if (rough) {
+    solver_.SolveOnce(a, rhs_, dw, dy);
+  } else {
+    solver_.Solve(a, rhs_, dw, dy, kAccuracy);
+  }
   for (size_t i = 0; i < auxiliaries.size(); ++i) {
     const auto& [coefficient, row] = auxiliaries[i];
     Pack step;

@@ -1,0 +1,179 @@
+#!/usr/bin/env python3
+"""Races Bolza against fatrop and Ipopt on one thread, and prints the results as Markdown.
+
+Bolza's time is its whole `solve_seconds`. A peer's is its `solver_seconds`, as if its set-up and
+function evaluations were free. A problem that either side fails is listed, but not in the mean.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from hindsight import read_table
+from runners import (
+    BOLZA,
+    PEER,
+    PROBLEMS,
+    Run,
+    Setup,
+    file_of,
+    fixed_mesh,
+    geometric_mean,
+    is_correct,
+    run_bolza,
+    run_peer,
+    run_process,
+)
+
+# Peers that stop on the same mesh further apart than this have found different optima.
+SAME_OBJECTIVE = 1e-3
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(str(cell) for cell in cells), "|", flush=True)
+
+
+def table(title: str, *columns: str) -> None:
+    print(f"\n### {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def cell(run: Run) -> str:
+    return run.failure or f"{1e3 * run.seconds:.2f} ({run.iterations})"
+
+
+def ratio(slow: Run, fast: Run, ratios: list[float]) -> str:
+    if slow.failure or fast.failure:
+        return ""
+    ratios.append(slow.seconds / fast.seconds)
+    return f"{ratios[-1]:.2g}" if ratios[-1] < 10 else f"{ratios[-1]:.0f}"
+
+
+def mean(ratios: list[float]) -> str:
+    return f"**{geometric_mean(ratios):.1f}**"
+
+
+def same_mesh(args: argparse.Namespace) -> None:
+    slowdowns: dict[str, list[float]] = {"Bolza": [], "fatrop": [], "Ipopt": []}
+    for intervals in args.intervals:
+        title = f"Same mesh, {intervals} intervals: milliseconds (iterations)"
+        table(title, "problem", "Bolza", "fatrop", "ratio", "Ipopt", "ratio")
+        ratios: list[list[float]] = [[], []]
+        for problem in args.problems:
+            runs = [run_bolza(problem, fixed_mesh(intervals))]
+            cells = [cell(runs[0])]
+            for solver, own in zip(("fatrop", "ipopt"), ratios, strict=True):
+                run = run_peer(problem, Setup(solver, "radau", 3, intervals), args.limit)
+                if abs(run.objective / runs[0].objective - 1) > SAME_OBJECTIVE and not run.failure:
+                    run.failure = f"another objective, {run.objective:.6g}"
+                cells += [cell(run), ratio(run, runs[0], own)]
+                runs.append(run)
+            row(problem, *cells)
+            times = [math.inf if run.failure else run.seconds for run in runs]
+            for own, seconds in zip(slowdowns.values(), times, strict=True):
+                own.append(seconds / min(times))
+        row("geometric mean", "", "", mean(ratios[0]), "", mean(ratios[1]))
+    factors = [1, 4, 8, 16, 32, 64, 128, 1e9]
+    title = "Performance profile: the share of those runs solved within a factor of the fastest"
+    table(title, "solver", *(f"{factor:g}" for factor in factors[:-1]), "any")
+    for solver, own in slowdowns.items():
+        row(solver, *(f"{sum(s <= factor for s in own) / len(own):.0%}" for factor in factors))
+
+
+def fastest_peer(problem: str, limit: float) -> tuple[Run, Setup | None]:
+    runs = [(run_peer(problem, setup, limit), setup) for setup in read_table().get(problem, [])]
+    right = [(r, s) for r, s in runs if not r.failure and is_correct(problem, r.objective)]
+    return min(right, key=lambda pair: pair[0].seconds, default=(Run("none is correct"), None))
+
+
+def to_an_answer(args: argparse.Namespace) -> None:
+    columns = ["Bolza", "peer", "ratio", "Bolza, process", "peer, process", "ratio", "the peer is"]
+    table("Time to a correct answer: milliseconds (iterations)", "problem", *columns)
+    ratios: list[list[float]] = [[], []]
+    for problem in args.problems:
+        ours = run_bolza(problem, [])
+        if not ours.failure and not is_correct(problem, ours.objective):
+            ours.failure = f"wrong objective, {ours.objective:.8g}"
+        theirs, setup = fastest_peer(problem, args.limit)
+        cells = [cell(ours), cell(theirs), ratio(theirs, ours, ratios[0])]
+        if setup:
+            repeat = 5 if ours.seconds < 0.2 else 1
+            command = [str(BOLZA), "solve", str(file_of(problem))]
+            own = Run("", min(run_process(command)[0] for _ in range(repeat)))
+            command = [sys.executable, str(PEER), *setup.words(problem)]
+            other = Run("", min(run_process(command)[0] for _ in range(2)))
+            cells += [f"{1e3 * run.seconds:.0f}" for run in (own, other)]
+            cells += [ratio(other, own, ratios[1]), str(setup)]
+        row(problem, *cells)
+    row("geometric mean", "", "", mean(ratios[0]), "", "", mean(ratios[1]), "")
+
+
+def growth(args: argparse.Namespace) -> None:
+    problem = "free-flying-robot"
+    columns = ["microseconds per iteration", "growth", "MB", "growth", "KB per interval"]
+    table(f"Growth with the mesh, on {problem}", "intervals", *columns)
+    command = [str(BOLZA), "solve", str(file_of(problem))]
+    empty = run_process([*command, *fixed_mesh(1)])[1]
+    before = None
+    for intervals in (1_000, 10_000, 100_000):
+        run = run_bolza(problem, fixed_mesh(intervals))
+        memory = run_process([*command, *fixed_mesh(intervals)])[1] - empty
+        now = run.seconds / run.iterations, memory
+        grown = [f"{a / b:.1f}" for a, b in zip(now, before, strict=True)] if before else ["", ""]
+        size = f"{memory / 1e6:.0f}", grown[1], f"{memory / 1e3 / intervals:.1f}"
+        row(intervals, f"{1e6 * now[0]:.0f}", grown[0], *size)
+        before = now
+
+
+def warm_start(args: argparse.Namespace) -> None:
+    """Changes the constant that the objective is most sensitive to."""
+    title = "A warm start after a 1% change of a constant: milliseconds (iterations)"
+    table(title, "problem", "constant", "cold", "warm", "ratio")
+    ratios: list[float] = []
+    for problem in args.problems:
+        command = [str(BOLZA), "solve", str(file_of(problem)), "--json"]
+        text = subprocess.run(command, capture_output=True, text=True).stdout
+        result = json.loads(text)
+        slopes, values = result.get("sensitivities", {}), result.get("constants", {})
+        if not slopes:
+            row(problem, "has none", "", "", "")
+            continue
+        name = max(sorted(slopes), key=lambda name: abs(slopes[name] * values[name]))
+        change = ["--set", f"{name}={1.01 * values[name]!r}"]
+        with tempfile.TemporaryDirectory() as folder:
+            (old := Path(folder, "old.json")).write_text(text, encoding="utf-8")
+            cold = run_bolza(problem, change)
+            warm = run_bolza(problem, [*change, f"--warm-start={old}"])
+        row(problem, name, cell(cold), cell(warm), ratio(cold, warm, ratios))
+    row("geometric mean", "", "", "", mean(ratios))
+
+
+RACES: dict[str, Callable[[argparse.Namespace], None]] = {
+    "same-mesh": same_mesh,
+    "answer": to_an_answer,
+    "growth": growth,
+    "warm": warm_start,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--races", nargs="+", choices=RACES, default=list(RACES))
+    parser.add_argument("--problems", nargs="+", default=PROBLEMS)
+    parser.add_argument("--intervals", nargs="+", type=int, default=[100, 1000])
+    parser.add_argument("--limit", type=float, default=600, help="seconds for one run of a peer")
+    args = parser.parse_args()
+    for race in args.races:
+        RACES[race](args)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+bolza_test(analysis bolza_analysis)

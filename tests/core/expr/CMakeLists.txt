@@ -1,0 +1,1 @@
+bolza_test(expr bolza_expr)

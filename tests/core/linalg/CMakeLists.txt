@@ -1,0 +1,1 @@
+bolza_test(linalg bolza_transcription)

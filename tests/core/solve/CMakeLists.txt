@@ -1,0 +1,1 @@
+bolza_test(solve bolza_core bolza_expr Threads::Threads)

@@ -1,0 +1,1 @@
+bolza_test(transcription bolza_transcription)
