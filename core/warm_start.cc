@@ -132,7 +132,7 @@ void ReadJunctions(const Model& model, const v1::Solution& earlier, Trajectory& 
 
 absl::Status CheckWarmStart(const Model& model, const v1::Solution& earlier) {
   const auto error = [](const std::string& flaw) {
-    return ErrorAt(nullptr, "solver.warm_start", "the warm start " + flaw);
+    return ErrorAt(nullptr, "", "the warm start " + flaw);
   };
   if (earlier.phases_size() != std::ssize(model.phases)) {
     return error(absl::StrFormat("has %d phases, but the problem has %d", earlier.phases_size(),

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include "core/methods/ipm/tune.h"
 
 namespace bolza {
 namespace {
@@ -110,14 +109,16 @@ std::optional<double> MatchArea(const Profile& profile, int last, int direction,
   const double height = (sum - slope * moment) / mass;
   // A barrier keeps the last active points slightly off the limit, which counts too.
   double area = 0;
-  for (int n = count, i = last + direction * n; n > -count && i >= 0 && i < profile.points(); --n, i -= direction) {
+  for (int n = count, i = last + direction * n; n > -count && i >= 0 && i < profile.points();
+       --n, i -= direction) {
     if (n <= 0 && !profile.active[i]) break;
     area += view.shares[i] * profile.gaps[i];
   }
   // area = height*width - slope*width^2/2.
   const double discriminant = height * height - 2 * slope * area;
   if (!(height > 0)) return std::nullopt;
-  const double width = discriminant > 0 ? 2 * area / (height + std::sqrt(discriminant)) : height / slope;
+  const double width =
+      discriminant > 0 ? 2 * area / (height + std::sqrt(discriminant)) : height / slope;
   const double tau = edge - direction * width;
   // A jump lies near where the gap first rises. If not, the window has taken in another event.
   int rise = last + direction;
@@ -139,12 +140,13 @@ double LocateJump(const Profile& profile, int last, int direction) {
   const int degree = profile.view.mesh.degree;
   // A window ends with an interval, over which the quadrature is exact.
   const int first = direction > 0 ? degree - 1 - last % degree : last % degree;
-  for (int count = first > 0 ? first : degree; count < free; count += degree * (1 + count / (3 * degree))) {
+  for (int count = first > 0 ? first : degree; count < free;
+       count += degree * (1 + count / (3 * degree))) {
     const std::optional<double> tau = MatchArea(profile, last, direction, count);
     const double window = std::abs(profile.Edge(last + direction * count, direction) - edge);
     if (!tau || direction * (*tau - edge) < -window) continue;
     // Of two windows that do equally well, the smaller is safer.
-    const double change = before ? std::abs(*tau - *before) / window + Tune("WINDOW", 1e-2) * window : 1e300;
+    const double change = before ? std::abs(*tau - *before) / window + 1e-2 * window : 1e300;
     if (change < least_change) {
       least_change = change;
       best = before.value_or(*tau);
@@ -161,10 +163,13 @@ double LocateEnd(const Profile& profile, int last, int direction) {
   const std::vector<double>& taus = profile.view.taus;
   const double inside = taus[std::clamp(last - direction, 0, profile.points() - 1)];
   if (profile.limit.HasControl()) {
-    // If the points further out lead to the same place, the control leaves the limit without a jump.
+    // If the points further out lead to the same place, the control leaves the limit without a
+    // jump.
     const std::optional<double> near = Branch(profile, next, direction, 3).RootFrom(inside);
-    const std::optional<double> far = Branch(profile, next + direction, direction, 3).RootFrom(inside);
-    const bool continuous = near && far && std::abs(*near - *far) < Tune("CONT", 0.3) * std::abs(taus[next] - taus[last]);
+    const std::optional<double> far =
+        Branch(profile, next + direction, direction, 3).RootFrom(inside);
+    const bool continuous =
+        near && far && std::abs(*near - *far) < 0.3 * std::abs(taus[next] - taus[last]);
     return continuous ? *near : LocateJump(profile, last, direction);
   }
   if (profile.limit.order != 1) return taus[last];
@@ -200,9 +205,12 @@ std::optional<double> LocateContact(const Profile& profile, int first, int last)
 // A state that starts or ends on its limit stays near it for a while, with no push from it.
 bool IsGraze(const Profile& profile, int first, int last) {
   const PhaseView& view = profile.view;
-  if ((first > 0 && last + 1 < profile.points()) || view.taus[last] - view.taus[first] > 2e-2) return false;
+  if ((first > 0 && last + 1 < profile.points()) || view.taus[last] - view.taus[first] > 2e-2)
+    return false;
   for (int i = first; i <= last; ++i) {
-    if (profile.gaps[i] > 0 && profile.gaps[i] < 1e-7 * profile.pushes[i] && profile.pushes[i] * view.shares[i] > 1e-2) return false;
+    if (profile.gaps[i] > 0 && profile.gaps[i] < 1e-7 * profile.pushes[i] &&
+        profile.pushes[i] * view.shares[i] > 1e-2)
+      return false;
   }
   return true;
 }
@@ -210,7 +218,8 @@ bool IsGraze(const Profile& profile, int first, int last) {
 // Along an arc of a state, the points touch the limit only now and then, and the gaps between are
 // tiny.
 int LastOfRun(const Profile& profile, int first, double tolerance) {
-  const double bridge = profile.limit.HasControl() ? 0 : 3 * tolerance;
+  const double bridge =
+      profile.limit.HasControl() ? 0 : std::max(3 * tolerance, 0.1 * std::sqrt(tolerance));
   int last = first;
   for (int i = first + 1; i < profile.points(); ++i) {
     if (profile.active[i]) last = i;
@@ -234,10 +243,10 @@ std::vector<Arc> FindArcs(const PhaseView& view, int p, double tolerance) {
         if (!profile.active[first]) continue;
         const int last = LastOfRun(profile, first, tolerance);
         if (!limit.HasControl() && IsGraze(profile, first, last)) {
- first = last;
- continue;
- }
- const std::optional<double> contact =
+          first = last;
+          continue;
+        }
+        const std::optional<double> contact =
             limit.HasControl() ? std::nullopt : LocateContact(profile, first, last);
         const double start = contact ? *contact : LocateEnd(profile, first, -1);
         const double end = contact ? *contact : LocateEnd(profile, last, 1);

@@ -3,15 +3,13 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/methods/ipm/tune.h"
-
 namespace bolza {
 namespace {
 
 // An interval is split if its error passes this share of the tolerance, and aims at the second.
-const double kSplitAbove = Tune("ABOVE", 0.6);
-const double kAim = Tune("AIM", 0.25);
-const int kMostPieces = Tune("PIECES", 6);
+constexpr double kSplitAbove = 0.6;
+constexpr double kAim = 0.25;
+constexpr int kMostPieces = 6;
 constexpr double kShortestInterval = 1e-10;
 // A node this close to an arc's end, as a share of the interval, moves there. Else one is added.
 constexpr double kMoveWithin = 0.3;
@@ -97,7 +95,9 @@ int NearestNode(const Mesh& mesh, double tau) {
 }
 
 // A switch that is off by some amount costs its square.
-double AlignmentOf(const Verification& verification) { return Tune("ALIGN", 0.1) * std::sqrt(verification.tolerance); }
+double AlignmentOf(const Verification& verification) {
+  return 0.1 * std::sqrt(verification.tolerance);
+}
 
 void PlaceNodes(const std::vector<double>& taus, std::vector<double> fixed, Mesh& mesh) {
   fixed.insert(fixed.end(), {0, 1});
@@ -152,8 +152,9 @@ std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& tr
     std::erase_if(ends, [&](double tau) {
       const int k = old.IntervalOf(tau);
       const int nearest = NearestNode(old, tau);
-      const bool settled = pieces[std::max(nearest - 1, 0)] == 1 && pieces[std::min(nearest, old.intervals() - 1)] == 1 && pieces[k] == 1 &&
-                           std::abs(old.nodes[nearest] - tau) <= Tune("STAY", 0.5) * AlignmentOf(verification);
+      const bool settled = pieces[std::max(nearest - 1, 0)] == 1 &&
+                           pieces[std::min(nearest, old.intervals() - 1)] == 1 && pieces[k] == 1 &&
+                           std::abs(old.nodes[nearest] - tau) <= 0.5 * AlignmentOf(verification);
       if (settled) fixed.push_back(old.nodes[nearest]);
       return settled;
     });
@@ -162,8 +163,7 @@ std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& tr
     const std::vector<bool> bound = BoundControls(functions, p);
     mesh.smoothed.resize(bound.size());
     for (size_t i = 0; i < bound.size(); ++i) {
-      if (verification.singular[p][i] && !bound[i] && Tune("NUMFLAT", 1) > 0)
-        mesh.smoothed[i] = true;
+      if (verification.singular[p][i] && !bound[i]) mesh.smoothed[i] = true;
     }
   }
   return meshes;

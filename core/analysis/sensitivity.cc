@@ -21,6 +21,7 @@ class Accumulator {
     const PhaseTrajectory& path = solution_.phases[p];
     const Matrix values =
         SampleAtPoints(model_, TapeOf(PhaseExpressions(graph_, model_, p)), solution_, p);
+    ForgetMovingJumps(phase);
     const std::vector<double> shares = path.mesh.Shares();
     for (int i = 0; i < values.rows(); ++i) {
       for (size_t c = 0; c < sums_.size(); ++c) sums_[c] += shares[i] * values.Row(i)[c];
@@ -65,6 +66,28 @@ class Accumulator {
   }
 
  private:
+  // A constant that moves a jump of the functions, or the sample times, also acts through the size
+  // of that jump, which no derivative shows. So its sensitivity is not known.
+  void ForgetMovingJumps(const Phase& phase) {
+    std::vector<Expr> functions = phase.dynamics, jumps;
+    functions.push_back(phase.running_cost);
+    for (const Constraint& constraint : phase.path) functions.push_back(constraint.value);
+    for (const Expr e : graph_.Reachable(functions)) {
+      const Op op = graph_.node(e).op;
+      if (op != Op::kLess && op != Op::kLessEqual && op != Op::kSign) continue;
+      const auto varies = [&](Expr symbol) {
+        return std::count(shifts_.begin(), shifts_.end(), symbol) == 0;
+      };
+      const std::vector<Expr> symbols = graph_.SymbolsOf(e);
+      if (std::any_of(symbols.begin(), symbols.end(), varies)) jumps.push_back(e);
+    }
+    if (!phase.combs.empty()) jumps.insert(jumps.end(), {phase.start, phase.duration});
+    const std::vector<Expr> used = graph_.Reachable(jumps);
+    for (size_t c = 0; c < shifts_.size(); ++c) {
+      if (std::binary_search(used.begin(), used.end(), shifts_[c])) sums_[c] = NAN;
+    }
+  }
+
   Tape TapeOf(const Expressions& expressions) {
     const std::vector<Expr> gradient = Gradient(graph_, expressions.lagrangian, shifts_);
     const std::vector<Expr> zeros(shifts_.size());

@@ -15,8 +15,8 @@ namespace bolza {
 
 // A node of a Graph. Equal expressions have equal ids, and a node's id exceeds its operands'.
 struct Expr {
-  int32_t id = 0;  // By default, the constant 0.
-  friend auto operator<=>(Expr, Expr) = default;
+  int32_t id = 0;                                 // By default, the constant 0.
+  friend auto operator<=>(Expr, Expr) = default;  // NOLINT(modernize-use-nullptr): a false alarm.
 };
 inline constexpr Expr kZero{0};
 inline constexpr Expr kOne{1};

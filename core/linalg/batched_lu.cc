@@ -37,27 +37,34 @@ void FactorLanes(const Pattern& pattern, const Pack* values, Pack* work, Pack* f
   Set(*smallest_pivot, smallest);
 }
 
-HWY_INLINE void SolveRows(const Pattern& pattern, const Pack* factors, Pack* x, int width) {
+// Solves for kWidth columns of x, whose rows are `stride` apart.
+template <int kWidth>
+void SolveColumns(const Pattern& pattern, const Pack* factors, Pack* x, int stride) {
   const int* columns = pattern.columns.data();
   for (const BatchedLu::Row row : pattern.rows) {
     const SparseTerms lower{row.pivot - row.begin, factors + row.begin, columns + row.begin, x,
-                            width};
-    if (lower.count > 0) CombineRows(lower, width, x + row.index * width);
+                            stride};
+    if (lower.count > 0) CombineColumns<kWidth>(lower, 0, x + row.index * stride);
   }
   for (auto it = pattern.rows.rbegin(); it != pattern.rows.rend(); ++it) {
     const BatchedLu::Row row = *it;
-    Pack* out = x + row.index * width;
-    const Lanes inverse = factors[row.pivot];
-    for (int i = 0; i < width; ++i) out[i] *= inverse;
     const int first = row.pivot + 1;
-    const SparseTerms upper{row.end - first, factors + first, columns + first, x, width};
-    if (upper.count > 0) CombineRows(upper, width, out);
+    const SparseTerms upper{row.end - first, factors + first, columns + first, x, stride};
+    CombineColumns<kWidth>(upper, 0, x + row.index * stride, factors[row.pivot]);
   }
 }
 
+// A few columns at a time go through both triangles, so that they stay in the nearest cache.
 void SolveLanes(const Pattern& pattern, const Pack* factors, Pack* x, int width) {
-  if (width == 1) return SolveRows(pattern, factors, x, 1);  // Compiles to plain loops.
-  SolveRows(pattern, factors, x, width);
+  int done = 0;
+  if constexpr (kParts <= 2) {
+    constexpr int kMost = kParts == 1 ? 6 : 4;
+    for (; done + kMost <= width; done += kMost)
+      SolveColumns<kMost>(pattern, factors, x + done, width);
+    for (; done + 3 <= width; done += 3) SolveColumns<3>(pattern, factors, x + done, width);
+    for (; done + 2 <= width; done += 2) SolveColumns<2>(pattern, factors, x + done, width);
+  }
+  for (; done < width; ++done) SolveColumns<1>(pattern, factors, x + done, width);
 }
 
 void SolveTransposedLanes(const Pattern& pattern, const Pack* factors, Pack* x) {

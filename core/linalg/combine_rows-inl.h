@@ -36,11 +36,12 @@ struct SparseTerms {
   HWY_INLINE const Pack* row(int k) const { return rows + chosen[k] * row_stride; }
 };
 
+// Here `out` is first multiplied by `own`.
 template <int kWidth, typename Terms>
-HWY_INLINE void CombineColumns(const Terms& terms, int first, Pack* out) {
+HWY_INLINE void CombineColumns(const Terms& terms, int first, Pack* out, const Lanes& own = 1.0) {
   Lanes sum[kWidth];
 #pragma GCC unroll 8
-  for (int i = 0; i < kWidth; ++i) sum[i] = out[first + i];
+  for (int i = 0; i < kWidth; ++i) sum[i] = own * out[first + i];
   for (int k = 0; k < terms.count; ++k) {
     const Lanes factor = terms.factor(k);
     const Pack* row = terms.row(k) + first;
@@ -64,6 +65,33 @@ HWY_INLINE void CombineRows(const Terms& terms, int width, Pack* out) {
     if (first + 2 == width) return CombineColumns<2>(terms, first, out);
   }
   for (; first < width; ++first) CombineColumns<1>(terms, first, out);
+}
+
+// The lower triangle of out += a' b, lane by lane, where a and b have `count` rows of `size` packs.
+// It works in tiles, which load a pack for every two products, and may write just above the
+// diagonal.
+HWY_INLINE void AddLowerProduct(const Pack* a, const Pack* b, int count, int size, Pack* out) {
+  constexpr int kTile = kParts == 1 ? 4 : kParts == 2 ? 2 : 1;
+  const int tiled = size - size % kTile;
+  for (int row = 0; row < tiled; row += kTile) {
+    for (int column = 0; column <= row; column += kTile) {
+      Lanes sum[kTile * kTile];
+#pragma GCC unroll 16
+      for (int e = 0; e < kTile * kTile; ++e)
+        sum[e] = out[(row + e / kTile) * size + column + e % kTile];
+      for (int k = 0; k < count; ++k) {
+#pragma GCC unroll 16
+        for (int e = 0; e < kTile * kTile; ++e)
+          sum[e] += a[k * size + row + e / kTile] * b[k * size + column + e % kTile];
+      }
+#pragma GCC unroll 16
+      for (int e = 0; e < kTile * kTile; ++e)
+        Set(out[(row + e / kTile) * size + column + e % kTile], sum[e]);
+    }
+  }
+  for (int row = tiled; row < size; ++row) {
+    CombineRows(DenseTerms<Pack>{count, a + row, size, b, size}, row + 1, out + row * size);
+  }
 }
 
 // out += factor*row.

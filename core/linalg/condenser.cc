@@ -191,10 +191,7 @@ bool CondenseBlock(Plan& plan, const KktSystem& system, int block, const Stage* 
   Clear(hessian, b.size * b.size);
   Weigh(b, s, weighted, hessian);
   AddDiagonals(b, hessian);
-  for (int i = 0; i < b.size; ++i) {
-    CombineRows(DenseTerms<Pack>{rows, s + i, b.size, weighted, b.size}, i + 1,
-                hessian + i * b.size);
-  }
+  AddLowerProduct(s, weighted, rows, b.size, hessian);
   WriteStages(b, s, hessian, hessian + b.size * b.size);
   return true;
 }

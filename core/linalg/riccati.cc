@@ -114,12 +114,15 @@ HWY_INLINE void SweepForward(const Stage& stage, const Stage* next, Pack* state)
     Set(stage.gradient[p],
         IfLess(LaneNumbers() + p * kLanes, stage.states, state[p], stage.gradient[p]));
   }
-  // With 1/pivot on the diagonal, one product gives both terms of -(rhs/pivot + multipliers'z).
+  // With 1/pivot on the diagonal, one product gives both terms of -(rhs/pivot + multipliers'z). The
+  // newest inputs are summed as plain numbers, so that no input waits for a whole vector sum.
+  double* z = Numbers(stage.gradient);
   for (int i = stage.states; i < stage.size; ++i) {
-    const int last = PacksThrough(i) - 1;
-    const double input = -DotRows(stage.hessian + i * stage.width, stage.gradient, last + 1);
-    Set(stage.gradient[last],
-        IfEqual(LaneNumbers() + last * kLanes, i, input, stage.gradient[last]));
+    const Pack* row = stage.hessian + i * stage.width;
+    const int whole = PacksThrough(i) - 1;
+    double sum = Numbers(row)[i] * z[i] + (whole > 0 ? DotRows(row, stage.gradient, whole) : 0);
+    for (int j = whole * kLanes; j < i; ++j) sum += Numbers(row)[j] * z[j];
+    z[i] = -sum;
   }
   if (stage.next_states == 0) return;
   for (int r = 0; r < stage.next_states; ++r) {

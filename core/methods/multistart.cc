@@ -14,8 +14,10 @@ namespace bolza {
 namespace {
 
 Outcome SolveFrom(const Task& task, const Method& method, const Trajectory& guess) {
-  const std::optional<Trajectory> start = UsableStart(task, guess);
-  if (!start) {
+  // A large guess is not copied unless it must change.
+  const bool usable = IsUsable(task.functions, guess);
+  const std::optional<Trajectory> other = usable ? std::nullopt : UsableStart(task, guess);
+  if (!usable && !other) {
     Outcome outcome{task.monitor.ShouldStop() ? Ending::kStopped : Ending::kFailed, guess,
                     "neither the guess nor any point tried near it can start the solver, because " +
                         ExplainNotFinite(task.functions, guess)};
@@ -23,7 +25,7 @@ Outcome SolveFrom(const Task& task, const Method& method, const Trajectory& gues
     outcome.trajectory.objective = std::isfinite(objective) ? objective : 0;
     return outcome;
   }
-  Outcome outcome = method.solve(task, *start);
+  Outcome outcome = method.solve(task, usable ? guess : *other);
   if (outcome.ending == Ending::kConverged && !outcome.verification) VerifyAndReport(task, outcome);
   if (outcome.ending == Ending::kConverged && !outcome.verification)
     outcome.ending = Ending::kStopped;

@@ -6,7 +6,6 @@
 #include "absl/strings/str_format.h"
 #include "core/analysis/angles.h"
 #include "core/analysis/mesh_refinement.h"
-#include "core/methods/ipm/tune.h"
 #include "core/methods/start.h"
 #include "core/transcription/guess.h"
 
@@ -17,7 +16,6 @@ constexpr int kMostRounds = 30;
 constexpr int kMostIntervals = 50'000;
 // Refinement gives up after so many rounds in a row that do not halve the best error.
 constexpr int kMostIdleRounds = 6;
-// A verified result gets more rounds while they settle its switching times, unless it chatters.
 constexpr size_t kMostAlignedArcs = 12;
 
 // Why the next meshes cannot be used; empty if they can.
@@ -33,14 +31,65 @@ std::string Obstacle(const Task& task, const std::vector<Mesh>& meshes) {
                          (bytes >> 20) + 1, task.settings.memory_limit >> 20);
 }
 
+// The rounds of refinement so far: their best outcome, and whether more of them would pay.
+class History {
+ public:
+  explicit History(const Task& task) : task_(task) {}
+
+  bool passed() const { return best_ && best_->verification && best_->verification->passed(); }
+
+  // A verified outcome gets more rounds while they settle its switching times, unless it chatters.
+  bool IsFinal(const Outcome& outcome) {
+    const Verification& figures = *outcome.verification;
+    if (!figures.passed()) return false;
+    const double before = std::exchange(misalignment_, Misalignment(outcome.trajectory, figures));
+    return misalignment_ <= 1 || misalignment_ > before / 2 ||
+           figures.arcs.size() > kMostAlignedArcs;
+  }
+
+  bool MayGoOn(const Verification& figures, const std::vector<Mesh>& next, int round) {
+    const bool idle = best_ && figures.Error() > best_->verification->Error() / 2;
+    idle_rounds_ = idle ? idle_rounds_ + 1 : 0;
+    // An error stays near 1 until the mesh first resolves a thin layer, which takes many rounds.
+    const int patience = passed()                 ? 3
+                         : figures.Error() > 1e-2 ? 2 * kMostIdleRounds
+                                                  : kMostIdleRounds;
+    const bool futile = round >= kMostRounds || idle_rounds_ >= patience;
+    reason_ = futile ? "finer meshes no longer lower the error" : Obstacle(task_, next);
+    return reason_.empty() && task_.monitor.stop() == Monitor::Stop::kNone;
+  }
+
+  void Keep(Outcome outcome) {
+    const std::optional<Verification>& figures = outcome.verification;
+    if (!best_ ||
+        (figures && (figures->passed() || figures->Error() < best_->verification->Error()))) {
+      best_ = std::move(outcome);
+    }
+  }
+
+  Outcome Best(const std::string& reason = "") {
+    if (!passed() && task_.monitor.stop() != Monitor::Stop::kNone) best_->ending = Ending::kStopped;
+    best_->reason = reason.empty() ? reason_ : reason;
+    return *std::move(best_);
+  }
+
+ private:
+  const Task& task_;
+  std::optional<Outcome> best_;
+  std::string reason_;
+  double misalignment_ = INFINITY;
+  int idle_rounds_ = 0;
+};
+
 // Old multipliers can mislead on a new mesh, so a failure is tried again without them.
-Outcome SolveNext(const Task& task, Trajectory start, double accuracy, MeshSolver solve) {
+Outcome SolveNext(const Task& task, const Trajectory& start, double accuracy, MeshSolver solve) {
   Outcome next = solve(start, accuracy);
   if (next.ending == Ending::kConverged || next.ending == Ending::kStopped ||
       !start.has_multipliers)
     return next;
-  start.has_multipliers = false;
-  const std::optional<Trajectory> usable = UsableStart(task, start);
+  Trajectory cold = start;
+  cold.has_multipliers = false;
+  const std::optional<Trajectory> usable = UsableStart(task, cold);
   return usable ? solve(*usable, accuracy) : next;
 }
 
@@ -79,8 +128,7 @@ std::optional<Trajectory> OtherStart(const Task& task, const Trajectory& start, 
 }  // namespace
 
 double FinalAccuracy(const Settings& settings) {
-  return settings.refine ? Tune("FINAL", 0.2) * settings.tolerance
-                         : std::min(1e-7, 0.05 * settings.tolerance);
+  return settings.refine ? 0.2 * settings.tolerance : std::min(1e-7, 0.05 * settings.tolerance);
 }
 
 int64_t EstimatedBytes(const Model& model, const std::vector<Mesh>& meshes) {
@@ -113,56 +161,38 @@ bool VerifyAndReport(const Task& task, Outcome& outcome) {
 }
 
 Outcome Refine(const Task& task, Outcome outcome, MeshSolver solve) {
-  std::optional<Outcome> best;
-  std::string reason;
-  double misalignment = INFINITY;
-  double final_accuracy = FinalAccuracy(task.settings);
-  for (int round = 0, idle = 0, spoilt = 0;; ++round) {
-    const bool may_go_on = outcome.verification.has_value() || VerifyAndReport(task, outcome);
-    if (!outcome.verification) break;
+  if (!outcome.verification) VerifyAndReport(task, outcome);
+  if (outcome.verification && !task.settings.refine) return outcome;
+  History history(task);
+  double accuracy = FinalAccuracy(task.settings);
+  for (int round = 0; outcome.verification; ++round) {
     const Verification& figures = *outcome.verification;
-    if (!task.settings.refine) return outcome;
-    if (figures.passed()) {
-      const double before = std::exchange(misalignment, Misalignment(outcome.trajectory, figures));
-      if (misalignment <= 1 || misalignment > before / 2 || figures.arcs.size() > kMostAlignedArcs)
-        return outcome;
-    } else if (best && best->verification->passed() && ++spoilt > 1) {
-      break;
-    }
-    idle = best && figures.Error() > best->verification->Error() / 2 ? idle + 1 : 0;
-
+    if (history.IsFinal(outcome)) return outcome;
     std::vector<Mesh> meshes = RefinedMeshes(task.functions, outcome.trajectory, figures, round);
-    reason = round >= kMostRounds || idle >= kMostIdleRounds
-                 ? "finer meshes no longer lower the error"
-                 : Obstacle(task, meshes);
-    if (figures.convergence_error > task.settings.tolerance / 2 && round > 0) final_accuracy /= 10;
-    const double accuracy = std::max(final_accuracy, Tune("LOOSE", 0) * figures.Error());
     std::optional<Trajectory> start;
-    if (may_go_on && reason.empty())
+    if (history.MayGoOn(figures, meshes, round))
       start = Resample(task.model, outcome.trajectory, std::move(meshes));
-    if (!best || figures.passed() || figures.Error() < best->verification->Error())
-      best = std::move(outcome);
-    if (!start) break;
+    if (round > 0 && figures.convergence_error > figures.tolerance / 2) accuracy /= 10;
+    history.Keep(std::move(outcome));
+    if (!start) return history.Best();
 
-    outcome = SolveNext(task, *std::move(start), accuracy, solve);
-    if (outcome.ending == Ending::kConverged) continue;
-    if (best->verification->passed() || outcome.ending == Ending::kStopped) break;
-    // The coarser solution only lived on its mesh's errors.
-    if (outcome.ending != Ending::kFailed) return outcome;
-    reason = "on the next mesh, " + outcome.reason;
-    break;
+    outcome = SolveNext(task, *start, accuracy, solve);
+    // If the problem now proves infeasible or unbounded, the coarser solution lived on its errors.
+    const bool refuted =
+        outcome.ending == Ending::kInfeasible || outcome.ending == Ending::kUnbounded;
+    if (refuted && !history.passed()) return outcome;
+    if (outcome.ending != Ending::kConverged)
+      return history.Best("on the next mesh, " + outcome.reason);
+    if (!outcome.verification) VerifyAndReport(task, outcome);
   }
-  Outcome result = best ? *std::move(best) : std::move(outcome);
-  result.reason = reason;
-  const bool passed = result.verification && result.verification->passed();
-  if (!passed && task.monitor.stop() != Monitor::Stop::kNone) result.ending = Ending::kStopped;
-  return result;
+  history.Keep(std::move(outcome));
+  return history.Best();
 }
 
 Outcome SolveFirst(const Task& task, const Trajectory& start, MeshSolver solve) {
   const double final_accuracy = FinalAccuracy(task.settings);
   const bool rough = task.settings.refine && !start.has_multipliers;
-  const double accuracy = rough ? std::max(final_accuracy, Tune("FIRST", 1e-5)) : final_accuracy;
+  const double accuracy = rough ? std::max(final_accuracy, 3e-6) : final_accuracy;
   Outcome outcome = SolveNext(task, start, accuracy, solve);
   for (int attempt = 0; attempt < kOtherStarts; ++attempt) {
     if (outcome.ending == Ending::kConverged || outcome.ending == Ending::kStopped) break;

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "core/analysis/mesh_refinement.h"
-#include "core/methods/ipm/tune.h"
 #include "core/transcription/guess.h"
 #include "core/transcription/sampling.h"
 #include "core/transcription/simulation.h"
@@ -101,13 +100,11 @@ void KeepStates(const PhaseTrajectory& from, PhaseTrajectory& to) {
 }  // namespace
 
 std::vector<Mesh> FirstMeshes(const Model& model, const Settings& settings) {
-  const int degree = settings.degree.value_or(Tune("DEGREE", 4));
+  const int degree = settings.degree.value_or(settings.refine && settings.tolerance < 1e-7 ? 6 : 4);
   std::vector<Mesh> meshes;
   for (const Phase& phase : model.phases) {
     // A mesh that is kept must be fine enough by itself.
-    const int usual = !settings.refine          ? 50
-                      : model.phases.size() > 1 ? kLanes
-                                                : Tune("N0", 2 * kLanes);
+    const int usual = !settings.refine ? 50 : model.phases.size() > 1 ? kLanes : 2 * kLanes;
     meshes.push_back(settings.intervals
                          ? Mesh::Uniform(settings.scheme, degree, *settings.intervals)
                          : FittedMesh(phase, settings.scheme, degree, usual));
@@ -119,6 +116,10 @@ void SmoothLinearControls(const Functions& functions, const Settings& settings, 
   for (int p = 0; settings.refine && p < std::ssize(start.phases); ++p) {
     start.phases[p].mesh.smoothed = LinearControls(functions, p);
   }
+}
+
+bool IsUsable(const Functions& functions, const Trajectory& guess) {
+  return Judge(functions, guess) == Quality::kUsable;
 }
 
 std::optional<Trajectory> UsableStart(const Task& task, const Trajectory& guess) {

@@ -1,7 +1,6 @@
 #include "core/transcription/phase_evaluator.h"
 
 #include "core/linalg/polynomial_rows.h"
-#include "core/methods/ipm/tune.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/transcription/phase_evaluator.cc"
@@ -16,8 +15,8 @@ namespace {
 using Plan = PhaseEvaluator::Plan;
 
 // In units of the scaled objective and control. The second is per unit of the interval's length.
-const double kRoughnessPrice = Tune("ROUGH", 1);
-const double kRipplePrice = Tune("RIPPLE", 1);
+constexpr double kRoughnessPrice = 1;
+constexpr double kRipplePrice = 1;
 
 // Scaled, a defect is (slopes) - length*duration*f/size, and a path row (g - offset)/size.
 struct Block {

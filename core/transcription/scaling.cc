@@ -4,7 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "core/methods/ipm/tune.h"
 #include "core/transcription/sampling.h"
 
 namespace bolza {
@@ -71,7 +70,7 @@ double MeasureChanges(const Function& function, const Matrix& derivatives,
       curvature += Finite(*value++) * sizes.columns[row] * sizes.columns[column] / 2;
     }
     // At a guess the Hessian is the cost's alone, and tells its size where it has no slope.
-    cost += shares[i] * (solved ? change : std::max(change, Tune("CURV", 0.5) * curvature));
+    cost += shares[i] * (solved ? change : std::max(change, 0.5 * curvature));
   }
   return cost;
 }
@@ -109,9 +108,8 @@ void InferSizes(const Phase& phase, const PhaseTrajectory& path, const Function&
     const double travel = std::min(mean(values, i) / stiffness[i],
                                    state.bounds.upper.value - state.bounds.lower.value);
     if (state.scale || state.guess_given || travel == 0 || (pinned && !unknown[i])) continue;
-    const double size = Tune("TRAVEL", 0.3) * travel;
-    sizes[i] =
-        unknown[i] && size > 1e-12 && Tune("SHRINK", 0) > 0 ? size : std::max(sizes[i], size);
+    const double size = 0.3 * travel;
+    sizes[i] = std::max(sizes[i], size);
     unknown[i] = unknown[i] && size < sizes[i];
   }
   for (bool found = true; std::exchange(found, false);) {

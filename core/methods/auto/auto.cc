@@ -1,10 +1,12 @@
 #include "core/methods/auto/auto.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "core/methods/ipm/ipm.h"
 #include "core/methods/pdp/pdp.h"
 #include "core/methods/refinement.h"
+#include "core/methods/sqp/sharpen.h"
 
 namespace bolza {
 namespace {
@@ -20,6 +22,15 @@ Outcome Rescue(const Task& task, const Trajectory& start, Outcome failure) {
   return better ? std::move(second) : std::move(failure);
 }
 
+// A state of second or higher order leaves its limit so flatly that no mesh shows where. Stage two
+// of `sqp` finds the place exactly, for about the cost of refining, unless there are many arcs.
+bool SharpeningPays(const Verification& verification) {
+  constexpr size_t kMostArcs = 4;
+  const std::vector<Arc>& arcs = verification.arcs;
+  return arcs.size() <= kMostArcs &&
+         std::any_of(arcs.begin(), arcs.end(), [](const Arc& arc) { return arc.order >= 2; });
+}
+
 Outcome Solve(const Task& task, const Trajectory& start) {
   const auto ipm = [&](const Trajectory& on_mesh, double accuracy) {
     return SolveByIpm(task, on_mesh, accuracy);
@@ -28,8 +39,11 @@ Outcome Solve(const Task& task, const Trajectory& start) {
   if (outcome.ending != Ending::kConverged && outcome.ending != Ending::kStopped) {
     outcome = Rescue(task, start, std::move(outcome));
   }
-  if (outcome.ending == Ending::kConverged) outcome = Refine(task, std::move(outcome), ipm);
-  return outcome;
+  if (outcome.ending != Ending::kConverged) return outcome;
+  if (VerifyAndReport(task, outcome) && SharpeningPays(*outcome.verification)) {
+    if (std::optional<Outcome> sharp = SharpenJunctions(task, outcome)) return *std::move(sharp);
+  }
+  return Refine(task, std::move(outcome), ipm);
 }
 
 }  // namespace

@@ -1,7 +1,5 @@
 #include "core/methods/ipm/barrier.h"
 
-#include "core/methods/ipm/tune.h"
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/methods/ipm/barrier.cc"
 #include <hwy/foreach_target.h>
@@ -39,15 +37,14 @@ void AddLimitForces(Sides sides, ConstSpan z, Span gradient) {
   for (size_t s = 0; s < sides.size(); ++s) gradient[sides[s].index] -= sides[s].sign * z[s];
 }
 
-Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z, double mu) {
-  Lanes sum = 0.0, largest = 0.0, deviation = 0.0;
+Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z) {
+  Lanes sum = 0.0, largest = 0.0;
   for (size_t s = 0; s < sides.size(); ++s) {
     const Lanes product = Distance(sides[s], w) * z[s];
     sum += product;
     largest = Max(largest, product);
-    deviation += Abs(product - mu * sides[s].weight);
   }
-  return {SumOf(sum), MaxOf(largest), SumOf(deviation)};
+  return {SumOf(sum), MaxOf(largest)};
 }
 
 void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal) {
@@ -58,19 +55,20 @@ void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal) {
 void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs, ConstSpan bend) {
   for (size_t s = 0; s < sides.size(); ++s) {
     const Side& side = sides[s];
-    rhs[side.index] += side.sign * (Target(sides, s, mu, bend) / Distance(side, w) - kDamping * mu * side.weight);
+    rhs[side.index] +=
+        side.sign * (Target(sides, s, mu, bend) / Distance(side, w) - kDamping * mu * side.weight);
   }
 }
 
 StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
                            double fraction, Span dz, ConstSpan bend) {
- // The largest shares of a distance and of a multiplier that a full step would take away.
+  // The largest shares of a distance and of a multiplier that a full step would take away.
   Lanes primal_loss = fraction, dual_loss = fraction, slope = 0.0;
   for (size_t s = 0; s < sides.size(); ++s) {
     const Side& side = sides[s];
     const Lanes inverse = 1.0 / Distance(side, w);
     const Lanes gain = Gain(side, dw);
- const Lanes step = (Target(sides, s, mu, bend) - z[s] * gain) * inverse - z[s];
+    const Lanes step = (Target(sides, s, mu, bend) - z[s] * gain) * inverse - z[s];
     Set(dz[s], step);
     primal_loss = Max(primal_loss, -gain * inverse);
     dual_loss = Max(dual_loss, IfLess(step, 0.0, -step / z[s], 0.0));
@@ -79,10 +77,11 @@ StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, 
   return {fraction / MaxOf(primal_loss), fraction / MaxOf(dual_loss), SumOf(slope)};
 }
 
-double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz, StepLimits limits, Span bend) {
+double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz,
+                  StepLimits limits, Span bend) {
   Lanes gap = 0.0;
   // A step that the limits cut short says little about the whole of it.
-  const double trust = std::pow(limits.primal * limits.dual, Tune("BENDP", 0.5));
+  const double trust = std::sqrt(limits.primal * limits.dual);
   for (size_t s = 0; s < sides.size(); ++s) {
     const Lanes gain = Gain(sides[s], dw);
     gap += (Distance(sides[s], w) + limits.primal * gain) * (z[s] + limits.dual * dz[s]);
@@ -139,21 +138,25 @@ void AddLimitForces(Sides sides, ConstSpan z, Span gradient) {
   HWY_DYNAMIC_DISPATCH(AddLimitForces)(sides, z, gradient);
 }
 
-Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z, double mu) {
-  return HWY_DYNAMIC_DISPATCH(MeasureComplementarity)(sides, w, z, mu);
+Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z) {
+  return HWY_DYNAMIC_DISPATCH(MeasureComplementarity)(sides, w, z);
 }
 
 void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal) {
   HWY_DYNAMIC_DISPATCH(AddBarrierCurvature)(sides, w, z, diagonal);
 }
 
-void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs, ConstSpan bend) { HWY_DYNAMIC_DISPATCH(SubtractBarrierGradient)(sides, w, mu, rhs, bend);
+void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs, ConstSpan bend) {
+  HWY_DYNAMIC_DISPATCH(SubtractBarrierGradient)(sides, w, mu, rhs, bend);
 }
 
 StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
-                           double fraction, Span dz, ConstSpan bend) { return HWY_DYNAMIC_DISPATCH(StepMultipliers)(sides, w, z, dw, mu, fraction, dz, bend); }
+                           double fraction, Span dz, ConstSpan bend) {
+  return HWY_DYNAMIC_DISPATCH(StepMultipliers)(sides, w, z, dw, mu, fraction, dz, bend);
+}
 
-double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz, StepLimits limits, Span bend) {
+double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz,
+                  StepLimits limits, Span bend) {
   return HWY_DYNAMIC_DISPATCH(PredictGap)(sides, w, z, dw, dz, limits, bend);
 }
 

@@ -32,11 +32,10 @@ double BarrierValue(Sides sides, ConstSpan w);
 void AddLimitForces(Sides sides, ConstSpan z, Span gradient);
 
 struct Complementarity {
-  double sum = 0;        // Of distance*z: the duality gap.
-  double largest = 0;    // Of distance*z.
-  double deviation = 0;  // The sum of |distance*z - mu*weight|.
+  double sum = 0;      // Of distance*z: the duality gap.
+  double largest = 0;  // Of distance*z.
 };
-Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z, double mu);
+Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z);
 
 // diagonal += z/distance.
 void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal);
@@ -56,9 +55,10 @@ struct StepLimits {
 StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
                            double fraction, Span dz, ConstSpan bend = {});
 
-// Returns the duality gap after the steps `limits` along (dw, dz). Sets `bend` to the term of second
-// order in distance*z, which Newton's step leaves out.
-double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz, StepLimits limits, Span bend);
+// Returns the duality gap after the steps `limits` along (dw, dz). Sets `bend` to the term of
+// second order in distance*z, which Newton's step leaves out.
+double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz,
+                  StepLimits limits, Span bend);
 
 // Keeps distance*z within `spread` times mu*weight, on either side.
 void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z);

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "core/linalg/vector.h"
-#include "core/methods/ipm/tune.h"
 
 namespace bolza {
 namespace {
@@ -186,17 +185,17 @@ std::optional<Iterate> BarrierProblem::WarmStart(const NlpPoint& solution, doubl
   };
   // A limit that pushes hard keeps its multiplier and gets the distance to match; any other keeps
   // its distance.
-  const double root = Tune("ROOTU", 1) * std::sqrt(mu);
+  const double root = std::sqrt(mu);
   std::optional<Iterate> iterate = Start(solution, mu, [&](const Side& side, int lane, double) {
     // To push a state is to bend it, which on a short interval takes a huge rate.
-    if (IsState(side.index)) return mu * Tune("ROOTX", 10);
+    if (IsState(side.index)) return 10 * mu;
     return mu / std::max(multiplier(side, lane) / side.weight[lane], root);
   });
   if (!iterate) return std::nullopt;
   for (int s = 0; s < plain_sides_; ++s) {
     for (int lane = 0; lane < kLanes; ++lane) iterate->z[s][lane] = multiplier(sides_[s], lane);
   }
-  ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, Tune("SPREAD", 10), iterate->z);
+  ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, 10, iterate->z);
   return iterate;
 }
 

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/methods/ipm/tune.h"
-
 namespace bolza {
 namespace {
 
@@ -39,7 +37,9 @@ double SwitchingStep(double infeasibility, double slope) {
 
 void Filter::Start(double infeasibility) {
   small_infeasibility_ = 1e-4 * std::max(1.0, infeasibility);
-  most_infeasibility_ = Tune("TMAX", 3) * std::max(1.0, infeasibility);
+  // The paper allows 1e4 times the start, but from so far away an iterate seldom finds its way
+  // back.
+  most_infeasibility_ = 3 * std::max(1.0, infeasibility);
   Clear();
 }
 

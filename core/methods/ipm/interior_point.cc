@@ -7,7 +7,6 @@
 #include "absl/strings/str_format.h"
 #include "core/linalg/vector.h"
 #include "core/methods/ipm/restoration.h"
-#include "core/methods/ipm/tune.h"
 
 namespace bolza {
 namespace {
@@ -18,6 +17,7 @@ constexpr double kAcceptableSlack = 100;
 constexpr int kAcceptableIterations = 8;
 constexpr double kRunaway = 1e9;  // In units of a variable's size.
 constexpr int kMostRestorations = 20;
+constexpr double kShortStep = 0.1;
 
 }  // namespace
 
@@ -26,12 +26,14 @@ InteriorPoint::InteriorPoint(BarrierProblem& problem, Monitor& monitor)
 
 Ending InteriorPoint::Solve(Iterate start, double mu, const Options& options) {
   state_.at = std::move(start);
-  mu_ = mu; last_step_ = 0;
+  mu_ = mu;
+  last_step_ = 1;
   convex_ = false;
   damping_ = options.damping;
   options_ = options;
   options_.quantities.insert(options_.quantities.begin(), {{"barrier", 0}, {"convexification", 0}});
-  restorations_ = short_steps_ = 0;
+  restorations_ = 0;
+  reason_.clear();
   best_.clear();
   const Ending ending = Run();
   if (monitor_->ShouldStop() && ending != Ending::kConverged) reason_.clear();
@@ -47,8 +49,8 @@ Ending InteriorPoint::Run() {
   if (!line_search_.Prepare(state_)) return Fail("the functions are not finite at the start");
   if (!problem_->elastic() && MaxNorm(state_.at.y) == 0) EstimateMultipliers();
   filter_.Start(state_.values.infeasibility);
-  // From a cold start, one short step is enough to show that the guess is far from feasible.
-  if (options_.damping > 0) short_steps_ = Tune("SHORT0", 2);
+  // From a guess, one short step shows that it is far from feasible. A warm start begins with some.
+  short_steps_ = options_.damping > 0 ? 2 : -3;
   double step = 0;
   for (int iteration = 0, acceptable = 0;; ++iteration) {
     MeasureErrors();
@@ -58,8 +60,9 @@ Ending InteriorPoint::Run() {
     if (IsWithin(1) || acceptable > kAcceptableIterations) return Ending::kConverged;
     if (step > 0 && options_.is_enough && options_.is_enough(state_.at)) return Ending::kConverged;
     if (!may_go_on) return Ending::kStopped;
-    if (IsUnbounded()) return Ending::kUnbounded;
-    if (iteration >= options_.max_iterations) {
+    const bool tired = iteration >= options_.max_iterations;
+    if (IsUnbounded(tired ? 1e3 : kRunaway)) return Ending::kUnbounded;
+    if (tired) {
       return Fail(absl::StrFormat("the KKT error is still %.1e after %d iterations on one mesh",
                                   errors_.kkt, iteration));
     }
@@ -71,12 +74,12 @@ Ending InteriorPoint::Run() {
 
 // The least-squares multipliers of equation (36), unless they are wild.
 void InteriorPoint::EstimateMultipliers() {
-  if (Tune("LS", 1) > 0 && newton_.FactorLeastSquares()) {
+  if (newton_.FactorLeastSquares()) {
     Vector rhs = state_.gradient, step(rhs.size());
     AddLimitForces(problem_->sides(), state_.at.z, rhs);
     Scale(rhs, -1, rhs);
     newton_.Solve(rhs, Vector(state_.at.y.size()), step, state_.at.y);
-    if (!(MaxNorm(state_.at.y) <= Tune("YMAX", 1e3))) Fill(state_.at.y, 0);
+    if (!(MaxNorm(state_.at.y) <= 1e3)) Fill(state_.at.y, 0);
   }
   line_search_.Prepare(state_);
 }
@@ -94,35 +97,27 @@ double InteriorPoint::ObjectiveSize() const {
 }
 
 void InteriorPoint::MeasureErrors() {
-  scratch_ = state_.dual_residual;
-  AddLimitForces(problem_->sides(), state_.at.z, scratch_);
+  const ConstSpan gradient = line_search_.LagrangianGradient(state_);
   const Complementarity products =
-      MeasureComplementarity(problem_->sides(), state_.at.w, state_.at.z, 0);
+      MeasureComplementarity(problem_->sides(), state_.at.w, state_.at.z);
   const double multipliers = std::max(1.0, MaxNorm(state_.at.y) / 100);  // s_d.
   errors_.primal = MaxNorm(state_.values.residual);
-  errors_.dual = SumNorm(scratch_) / multipliers;
+  errors_.dual = SumNorm(gradient) / multipliers;
   errors_.gap = products.sum / ObjectiveSize();
   // On a fine mesh every single residual is small, so their integrals count too.
-  errors_.kkt = std::max({MaxNorm(scratch_) / multipliers, errors_.primal, products.largest,
-                          std::max(errors_.dual, state_.values.infeasibility) / Tune("SUMS", 100)});
-}
-
-// E_mu of equation (5), as integrals.
-double InteriorPoint::BarrierError() const {
-  const double deviation =
-      MeasureComplementarity(problem_->sides(), state_.at.w, state_.at.z, mu_).deviation;
-  return std::max(
-      {errors_.dual, state_.values.infeasibility, deviation / problem_->total_weight()});
+  errors_.kkt = std::max({MaxNorm(gradient) / multipliers, errors_.primal, products.largest,
+                          std::max(errors_.dual, state_.values.infeasibility) / 100});
 }
 
 bool InteriorPoint::IsWithin(double slack) const {
   return errors_.kkt <= slack * options_.tolerance && errors_.gap <= slack * options_.gap_tolerance;
 }
 
-bool InteriorPoint::IsUnbounded() const {
+// `runaway` is how many times its size a variable must have become.
+bool InteriorPoint::IsUnbounded(double runaway) const {
   if (state_.values.objective > -1e3) return false;
   const double reach = MaxNorm(state_.at.w);
-  return (reach > kRunaway || state_.values.objective < -1e3 * kRunaway) &&
+  return (reach > runaway || state_.values.objective < -1e3 * runaway) &&
          state_.values.infeasibility < 1e-6 * reach;
 }
 
@@ -152,55 +147,52 @@ void InteriorPoint::KeepIfBest() {
   best_.assign(state_.at.w.begin(), state_.at.w.begin() + problem_->variable_packs());
 }
 
-// Step A-3, with equation (7).
-void InteriorPoint::LowerBarrier() {
+// In place of step A-3. Steps that the limits block show that mu is too small for the multipliers,
+// or for the infeasibility, and raise it. Near the central path, Mehrotra's predictor lowers it.
+void InteriorPoint::UpdateBarrier() {
   if (problem_->sides().empty()) return;
-  const double least =
-      std::min(options_.tolerance / problem_->largest_weight(),
-               options_.gap_tolerance * ObjectiveSize() / problem_->total_weight()) /
-      2;
-  if (Tune("PROBE", 1) > 0) {
-    const double mean = errors_.gap * ObjectiveSize() / problem_->total_weight();
-    const double error = std::max(errors_.dual * Tune("DUALW", 1), state_.values.infeasibility);
-    if (mean > Tune("UP", 1) * mu_ && last_step_ < Tune("UPSTEP", 0.5) && last_step_ > 0) {
-      mu_ = Tune("UPTO", 1) * mean; filter_.Clear(); return;
-    }
-    if (last_step_ > 0 && last_step_ < Tune("BLOCK", 0.1) && !line_search_.was_cut() && mu_ < Tune("BLOCKMAX", 0.1) * state_.values.infeasibility) { mu_ *= Tune("BLOCKUP", 5); filter_.Clear(); return; }
-    if (mean < 1.5 * least || error > Tune("KPROBE", 100) * std::max(mean, mu_)) return;
-    const double share = line_search_.Probe(state_) / (mean * problem_->total_weight());
-    const double wanted = std::max({least, std::pow(share, Tune("POW", 3)) * mean, Tune("FLOOR", 1e-4) * mean, Tune("EFLOOR", 0) * error});
-    if (wanted < mu_ || Tune("RISE", 0) > 0) { mu_ = wanted; filter_.Clear(); }
-    return;
+  const double weight = problem_->total_weight();
+  const double mean = errors_.gap * ObjectiveSize() / weight;  // Of distance*z.
+  const double least = std::min(options_.tolerance / problem_->largest_weight(),
+                                options_.gap_tolerance * ObjectiveSize() / weight) /
+                       2;
+  const double infeasibility = state_.values.infeasibility;
+  const double before = mu_;
+  if (last_step_ < 0.5 && mean > mu_) {
+    mu_ = mean;
+  } else if (last_step_ < kShortStep && !line_search_.was_cut() && mu_ < 0.1 * infeasibility) {
+    mu_ *= 5;
+  } else if (mean > 1.5 * least &&
+             std::max(errors_.dual, infeasibility) <= 100 * std::max(mean, mu_)) {
+    const double share = line_search_.Probe(state_) / (mean * weight);
+    mu_ = std::min(mu_, std::max(least, std::max(share * share * share, 1e-4) * mean));
   }
-  while (mu_ > 1.5 * least && BarrierError() <= Tune("KEPS", 10) * mu_) {
-    mu_ = std::max(least, std::min(Tune("KMU", 0.2) * mu_, std::pow(mu_, Tune("TMU", 1.5))));
-    filter_.Clear();
+  if (mu_ != before) filter_.Clear();
+}
+
+// As in the method of Levenberg and Marquardt, damping rises where the model fails, and fades fast.
+void InteriorPoint::UpdateDamping() {
+  if (line_search_.was_cut()) {
+    const double least = 1e-2 * std::min(1.0, errors_.kkt);
+    damping_ = std::clamp(4 * newton_.convexification(), least, 1e2);
+  } else {
+    damping_ = std::min(damping_ / 10, 100 * state_.values.infeasibility);
+    if (damping_ < 1e-5) damping_ = 0;
   }
 }
 
-// Returns 0 if there is no step worth taking.
+// Steps. Returns 0 if there is no step worth taking.
 double InteriorPoint::TakeStep() {
-  // A run of short steps that are stuck against the limits only delays the restoration.
-  if (short_steps_ >= Tune("SHORT", 3) && !problem_->elastic() &&
-      state_.values.infeasibility > Tune("SHORTTHETA", 1e-2))
-    return 0;
+  // A run of short steps only delays the restoration, the more so far from feasibility.
+  const int patience = state_.values.infeasibility > 1e-2 ? 3 : 12;
+  if (short_steps_ >= patience && !problem_->elastic()) return 0;
   if (!newton_.Factor(state_.at, damping_)) return 0;
- LowerBarrier();
-  const double step = line_search_.Step(mu_, filter_, state_);
   convex_ = newton_.convexification() == 0;
-  last_step_ = step;
- // As in the method of Levenberg and Marquardt, damping rises where the model fails, and fades
-  // fast.
-  if (line_search_.was_cut()) {
-    damping_ =
-        std::min(Tune("DMAX", 1e2), std::max(Tune("DUP", 4) * newton_.convexification(),
-                                             Tune("DMIN", 1e-2) * std::min(1.0, errors_.kkt)));
-  } else {
-    damping_ = std::min(damping_ * (1 - Tune("DDOWN", 0.9) * std::max(step, Tune("DSTEP", 1))),
-                        Tune("DTHETA", 100) * state_.values.infeasibility);
-    if (damping_ < Tune("DZERO", 1e-5)) damping_ = 0;
-  }
-  short_steps_ = step < Tune("SHORTSTEP", 0.1) ? short_steps_ + 1 : 0;
+  UpdateBarrier();
+  const double step = line_search_.Step(mu_, filter_, state_);
+  UpdateDamping();
+  last_step_ = step > 0 ? step : 1;
+  short_steps_ = step < kShortStep ? short_steps_ + 1 : 0;
   return step;
 }
 
@@ -228,20 +220,19 @@ std::optional<Ending> InteriorPoint::Recover() {
 }
 
 std::optional<Ending> InteriorPoint::Restore() {
-  filter_.Add({state_.values.infeasibility, state_.values.BarrierObjective(mu_)});
-  const double goal = Tune("RESTO", 0.1) * std::min(state_.values.infeasibility, Tune("RGOAL", 1));
-  const double feasible = kAcceptableSlack * options_.tolerance;
-  const Ending ending = Restoration(*problem_, *monitor_, state_).Run([&](const Values& values) {
-    return values.infeasibility <= std::max(goal, feasible);
-  });
-  // Ten times less infeasible is progress, whatever the filter remembers.
-  filter_.Clear();
+  const double goal = std::max(0.05 * std::min(state_.values.infeasibility, 1.0),
+                               kAcceptableSlack * options_.tolerance);
+  const Ending ending = Restoration(*problem_, *monitor_, state_).Run(goal);
   if (ending == Ending::kFailed) return Fail("the search for a feasible point broke down");
   if (ending == Ending::kStopped) KeepIfBest();
   if (ending != Ending::kConverged) return ending;
-  if (Tune("RPUSH", 1) > 0 && options_.damping > 0) { if (auto pushed = problem_->ColdStart(problem_->PointOf(state_.at), mu_)) state_.at = *std::move(pushed); }
- ClampMultipliers(problem_->sides(), state_.at.w, mu_, Tune("RSPREAD", 10), state_.at.z);
-  damping_ = Tune("DRESTO", 1);
+  filter_.Clear();  // So large a fall is progress, whatever the filter remembers.
+  // The restoration's own barrier is slight, and leaves variables hard against their limits.
+  if (options_.damping > 0) {
+    state_.at = problem_->ColdStart(problem_->PointOf(state_.at), mu_).value_or(state_.at);
+  }
+  ClampMultipliers(problem_->sides(), state_.at.w, mu_, 10, state_.at.z);
+  damping_ = 1;
   Fill(state_.at.y, 0);
   if (!line_search_.Prepare(state_)) return Fail("the functions are not finite");
   EstimateMultipliers();
@@ -253,10 +244,10 @@ Ending InteriorPoint::Fail(std::string reason) {
   return Ending::kFailed;
 }
 
-Trajectory InteriorPoint::CurrentTrajectory() const {
-  const NlpPoint point = problem_->PointOf(state_.at);
-  Trajectory trajectory = problem_->nlp().Store(point.x, point.y, point.z);
-  trajectory.objective = problem_->nlp().ModelObjective(point.x, state_.values.nlp_objective);
+Trajectory TrajectoryOf(const BarrierProblem& problem, const State& state) {
+  const NlpPoint point = problem.PointOf(state.at);
+  Trajectory trajectory = problem.nlp().Store(point.x, point.y, point.z);
+  trajectory.objective = problem.nlp().ModelObjective(point.x, state.values.nlp_objective);
   return trajectory;
 }
 

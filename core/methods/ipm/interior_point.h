@@ -6,7 +6,9 @@
 #pragma once
 
 #include <functional>
-#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
 #include <vector>
 
 #include "core/methods/ipm/barrier_problem.h"
@@ -16,6 +18,8 @@
 #include "core/methods/method.h"
 
 namespace bolza {
+
+Trajectory TrajectoryOf(const BarrierProblem& problem, const State& state);
 
 class InteriorPoint {
  public:
@@ -40,7 +44,8 @@ class InteriorPoint {
 
   // Where Solve ended. After kStopped or kFailed, x is that of the best point so far.
   const State& state() const { return state_; }
-  Trajectory CurrentTrajectory() const;
+  State TakeState() && { return std::move(state_); }
+  Trajectory CurrentTrajectory() const { return TrajectoryOf(*problem_, state_); }
   // After kConverged: whether the Lagrangian still curves downwards along the constraints.
   bool IsAtSaddle();
   double mu() const { return mu_; }
@@ -59,13 +64,14 @@ class InteriorPoint {
   Ending Run();
   void EstimateMultipliers();
   void MeasureErrors();
-  double BarrierError() const;
+
   double ObjectiveSize() const;
   bool IsWithin(double slack) const;
-  bool IsUnbounded() const;
+  bool IsUnbounded(double runaway) const;
   bool Report(double step);
   void KeepIfBest();
-  void LowerBarrier();
+  void UpdateBarrier();
+  void UpdateDamping();
   double TakeStep();
   std::optional<Ending> Recover();
   std::optional<Ending> Restore();
@@ -79,10 +85,11 @@ class InteriorPoint {
   Options options_;
   State state_;
   double mu_ = 0;
-  double damping_ = 0; double last_step_ = 0;
+  double damping_ = 0;
+  double last_step_ = 1;
   bool convex_ = false;  // Whether the last step needed no convexification.
   Errors errors_;
-  Vector scratch_;
+
   Vector best_;
   Filter::Point best_merit_{};
   int restorations_ = 0;

@@ -1,10 +1,12 @@
 #include "core/methods/ipm/ipm.h"
 
 #include <algorithm>
+#include <memory>
 #include <utility>
 
+#include "core/analysis/angles.h"
+#include "core/analysis/mesh_refinement.h"
 #include "core/methods/ipm/interior_point.h"
-#include "core/methods/ipm/tune.h"
 #include "core/methods/refinement.h"
 #include "core/transcription/guess.h"
 
@@ -23,11 +25,11 @@ struct Attempt {
 // The further a warm start is from feasible, the further its limits may be from the right ones.
 std::optional<Iterate> WarmIterate(BarrierProblem& problem, const NlpPoint& point, double accuracy,
                                    double& mu) {
-  mu = Tune("WMIN", 0.1) * accuracy;
+  mu = 0.1 * accuracy;
   std::optional<Iterate> first = problem.WarmStart(point, mu);
   Values values;
   if (!first || problem.sides().empty() || !problem.Evaluate(first->w, values)) return first;
-  const double wanted = std::min(Tune("WMAX", 1e-3), Tune("WARM", 3e-3) * values.infeasibility);
+  const double wanted = std::min(1e-3, 3e-3 * values.infeasibility);
   if (wanted < 3 * mu) return first;
   mu = wanted;
   return problem.WarmStart(point, mu);
@@ -37,23 +39,49 @@ Attempt SolveOnce(const Task& task, const Trajectory& start, double accuracy) {
   Nlp nlp(task.functions, start.Meshes(), ScalingOf(task.functions, start), task.monitor.workers());
   BarrierProblem problem(nlp);
   const bool warm = start.has_multipliers;
-  double mu = Tune("MU0", 1) * task.settings.Number(kFirstBarrier);
+  double mu = task.settings.Number(kFirstBarrier);
   std::optional<Iterate> first = warm ? WarmIterate(problem, nlp.Load(start), accuracy, mu)
                                       : problem.ColdStart(nlp.Load(start), mu);
   if (!first) {
     const Ending ending = task.monitor.ShouldStop() ? Ending::kStopped : Ending::kFailed;
     return {{ending, start, "the functions are not finite at the start"}};
   }
+  const bool kept = !task.settings.refine && accuracy <= FinalAccuracy(task.settings);
   const InteriorPoint::Options options{
-      .tolerance = task.settings.refine ? std::clamp(Tune("KKT", 1) * accuracy, 1e-11, 1e-4) : 1e-8,
+      .tolerance = kept ? 1e-8 : std::clamp(accuracy, 1e-11, 1e-4),
       .gap_tolerance = accuracy,
-      .damping = warm ? 0 : Tune("D0", 1),
+      .damping = warm ? 0.0 : 1.0,
       .max_iterations = static_cast<int>(task.settings.Number(kMeshIterations))};
-  InteriorPoint solver(problem, task.monitor);
-  const Ending ending = solver.Solve(*std::move(first), mu, options);
-  return {
-      {ending, solver.CurrentTrajectory(), solver.reason(), {{"kkt_error", solver.kkt_error()}}},
-      ending == Ending::kConverged && !warm && solver.IsAtSaddle()};
+  auto solver = std::make_unique<InteriorPoint>(problem, task.monitor);
+  const Ending ending = solver->Solve(*std::move(first), mu, options);
+  Attempt attempt{{.ending = ending,
+                   .reason = solver->reason(),
+                   .quantities = {{"kkt_error", solver->kkt_error()}}},
+                  ending == Ending::kConverged && !warm && solver->IsAtSaddle()};
+  const State state = std::move(*solver).TakeState();
+  solver.reset();  // Its factors and the trajectory would together be the peak of memory.
+  attempt.outcome.trajectory = TrajectoryOf(problem, state);
+  return attempt;
+}
+
+// Most iterations go into finding the solution's shape, which a coarse mesh finds as well. Nothing
+// if the start is coarse or warm already, or is a random one that is meant to be tried as it is.
+std::optional<Trajectory> CoarseStart(const Task& task, const Trajectory& start) {
+  constexpr int kCoarsest = 2 * kLanes;
+  constexpr int kFactor = 8;
+  if (start.has_multipliers || task.settings.random_guess || task.settings.refine)
+    return std::nullopt;
+  std::vector<Mesh> meshes;
+  int intervals = 0;
+  for (int p = 0; p < std::ssize(start.phases); ++p) {
+    const Mesh& fine = start.phases[p].mesh;
+    meshes.push_back(FittedMesh(task.model.phases[p], fine.scheme, fine.degree,
+                                std::max(kCoarsest, fine.intervals() / kFactor)));
+    meshes.back().smoothed = LinearControls(task.functions, p);
+    intervals += meshes.back().intervals();
+  }
+  if (4 * intervals > start.Intervals()) return std::nullopt;
+  return Resample(task.model, start, std::move(meshes));
 }
 
 Outcome Solve(const Task& task, const Trajectory& start) {
@@ -71,6 +99,15 @@ const Method& IpmMethod() {
 
 Outcome SolveByIpm(const Task& task, const Trajectory& start, double accuracy) {
   task.monitor.Enter("ipm");
+  if (const std::optional<Trajectory> coarse = CoarseStart(task, start)) {
+    Outcome outcome = SolveByIpm(task, *coarse, std::max(accuracy, 1e-5));
+    if (outcome.ending == Ending::kConverged) {
+      UnwrapAngles(task.functions, outcome.trajectory);
+      outcome =
+          SolveByIpm(task, Resample(task.model, outcome.trajectory, start.Meshes()), accuracy);
+    }
+    if (outcome.ending == Ending::kConverged || outcome.ending == Ending::kStopped) return outcome;
+  }
   Attempt best = SolveOnce(task, start, accuracy);
   // Newton's method never leaves a symmetry of its start, even where that holds it on a saddle.
   for (int seed = 1; best.saddle && seed <= 2; ++seed) {

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "core/linalg/vector.h"
-#include "core/methods/ipm/tune.h"
 
 namespace bolza {
 namespace {
@@ -48,6 +47,12 @@ bool LineSearch::Differentiate(State& state) {
   return true;
 }
 
+ConstSpan LineSearch::LagrangianGradient(const State& state) {
+  rhs_ = state.dual_residual;
+  AddLimitForces(problem_->sides(), state.at.z, rhs_);
+  return rhs_;
+}
+
 void LineSearch::Aim(const State& state, double mu, ConstSpan bend) {
   Scale(rhs_, -1, state.dual_residual);
   SubtractBarrierGradient(problem_->sides(), state.at.w, mu, rhs_, bend);
@@ -61,33 +66,34 @@ double LineSearch::Probe(const State& state) {
   const Iterate& at = state.at;
   Scale(rhs_, -1, state.dual_residual);
   newton_->Solve(rhs_, state.values.residual, direction_.w, direction_.y, /*rough=*/true);
-  const StepLimits limits = StepMultipliers(problem_->sides(), at.w, at.z, direction_.w, 0, 1, direction_.z);
+  const StepLimits limits =
+      StepMultipliers(problem_->sides(), at.w, at.z, direction_.w, 0, 1, direction_.z);
   bend_.resize(at.z.size());
-  probed_ = Tune("BEND", 1) > 0;
+  probed_ = true;
   return PredictGap(problem_->sides(), at.w, at.z, direction_.w, direction_.z, limits, bend_);
 }
 
-StepLimits LineSearch::Direction(const State& state, ConstSpan residual, double mu, ConstSpan bend) {
+StepLimits LineSearch::Direction(const State& state, ConstSpan residual, double mu,
+                                 ConstSpan bend) {
   newton_->Solve(rhs_, residual, direction_.w, direction_.y);
-  const double fraction = std::max(0.99, 1 - std::max(mu, Tune("FRAC", 0)));  // Equation (8).
-  return StepMultipliers(problem_->sides(), state.at.w, state.at.z, direction_.w, mu, fraction, direction_.z, bend);
+  const double fraction = std::max(0.99, 1 - mu);  // Equation (8).
+  return StepMultipliers(problem_->sides(), state.at.w, state.at.z, direction_.w, mu, fraction,
+                         direction_.z, bend);
 }
 
 double TrustedStep(const BarrierProblem& problem, const State& state, ConstSpan dw) {
   const Nlp& nlp = problem.nlp();
   const int packs = problem.variable_packs();
-  const double radius =
-      Tune("RADIUS", 2) * std::max(1.0, MaxNorm(ConstSpan(state.at.w).first(packs)));
+  const double radius = 4 * std::max(1.0, MaxNorm(ConstSpan(state.at.w).first(packs)));
   double step = radius / std::max(radius, MaxNorm(dw.first(packs)));
   for (int i = 0; i < nlp.layout().statics; ++i) {
     const Variable& variable = nlp.functions().model.statics[i];
     const int index = nlp.layout().first_static + i;
-    if (variable.role != Variable::Role::kTime || state.values.infeasibility < Tune("TFEAS", 1e-2))
-      continue;
+    if (variable.role != Variable::Role::kTime || state.values.infeasibility < 1e-2) continue;
     const double room =
         Numbers(state.at.w)[index] - variable.bounds.lower.value / nlp.scaling().statics[i];
     const double fall = -Numbers(dw)[index];
-    if (fall > 0) step = std::min(step, Tune("TFALL", 0.5) * room / fall);
+    if (fall > 0) step = std::min(step, 0.5 * room / fall);
   }
   return step;
 }
@@ -113,7 +119,7 @@ double LineSearch::Correct(const State& state, double mu, double slope, StepLimi
     if (filter.Accept(PointOf(state.values, mu), slope, first_step, PointOf(trial_values_, mu))) {
       return limits.primal;
     }
-    if (trial_values_.infeasibility > Tune("KSOC", 0.99) * before) break;
+    if (trial_values_.infeasibility > 0.99 * before) break;
   }
   limits = Direction(state, state.values.residual, mu);
   return 0;
@@ -140,8 +146,11 @@ double LineSearch::StepCorrected(double mu, Filter& filter, State& state) {
   const StepLimits limits = Direction(state, state.values.residual, mu, bend_);
   const double step = limits.primal;
   was_cut_ = false;
-  if (std::min(step, limits.dual) < Tune("CMIN", 0.1) || step > TrustedStep(*problem_, state, direction_.w) || !Try(state, step)) return 0;
-  const bool accepted = filter.Accept(PointOf(state.values, mu), Slope(state, mu, limits), step, PointOf(trial_values_, mu));
+  if (std::min(step, limits.dual) < 0.1 || step > TrustedStep(*problem_, state, direction_.w) ||
+      !Try(state, step))
+    return 0;
+  const bool accepted = filter.Accept(PointOf(state.values, mu), Slope(state, mu, limits), step,
+                                      PointOf(trial_values_, mu));
   return accepted && Advance(mu, step, limits.dual, state) ? step : 0;
 }
 

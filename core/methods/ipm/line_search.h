@@ -26,8 +26,11 @@ class LineSearch {
   // Evaluates all of `state` at its iterate. False if a number is not finite.
   bool Prepare(State& state);
 
-  // Mehrotra's predictor: the duality gap that a step aimed at mu = 0 would leave. The next Step first
-  // tries a direction that is corrected for what this one showed.
+  // With the limits' multipliers. It lasts until the next Probe or Step.
+  ConstSpan LagrangianGradient(const State& state);
+
+  // Mehrotra's predictor: the duality gap that a step aimed at mu = 0 would leave. The next Step
+  // first tries a direction that is corrected for what this one showed.
   double Probe(const State& state);
 
   // Takes a step along the Newton direction of the factored system, and returns its length. Returns
@@ -40,9 +43,9 @@ class LineSearch {
  private:
   bool Differentiate(State& state);
   void Aim(const State& state, double mu, ConstSpan bend = {});
- StepLimits Direction(const State& state, ConstSpan residual, double mu, ConstSpan bend = {});
- double Slope(const State& state, double mu, const StepLimits& limits) const;
- double StepCorrected(double mu, Filter& filter, State& state);
+  StepLimits Direction(const State& state, ConstSpan residual, double mu, ConstSpan bend = {});
+  double Slope(const State& state, double mu, const StepLimits& limits) const;
+  double StepCorrected(double mu, Filter& filter, State& state);
   bool Try(const State& state, double step);
   double Correct(const State& state, double mu, double slope, StepLimits& limits, Filter& filter);
   bool Advance(double mu, double step, double dual_step, State& state);
@@ -54,8 +57,8 @@ class LineSearch {
   Iterate trial_;
   Values trial_values_;
   Vector corrected_;
- Vector bend_;
- bool probed_ = false;
+  Vector bend_;
+  bool probed_ = false;
   bool was_cut_ = false;
 };
 

@@ -3,16 +3,15 @@
 #include <algorithm>
 
 #include "core/linalg/vector.h"
-#include "core/methods/ipm/tune.h"
 
 namespace bolza {
 namespace {
 
 // Smaller, and the recursion cancels away too many digits; larger, and refinement has more to do.
-const double kRegularization = Tune("REG", 1e-10);
-const double kAccuracy = Tune("ACC", 1e-4);
+constexpr double kRegularization = 1e-10;
+constexpr double kAccuracy = 1e-4;
 
-const double kFirstConvexification = Tune("DW0", 1e-3);
+constexpr double kFirstConvexification = 1e-3;
 constexpr double kLeastConvexification = 1e-14;
 constexpr double kMostConvexification = 1e24;
 
@@ -31,7 +30,7 @@ NewtonSystem::NewtonSystem(BarrierProblem& problem, ConstSpan compliance)
   // An auxiliary gives its row full rank, and all that is left to guard against is overflow.
   for (const auto& [coefficient, row] : problem.auxiliaries()) {
     for (int lane = 0; lane < kLanes; ++lane) {
-      if (coefficient[lane] != 0) regularization_[row][lane] = Tune("IREG", 1e-14);
+      if (coefficient[lane] != 0) regularization_[row][lane] = 1e-14;
     }
   }
 }
@@ -72,8 +71,7 @@ bool NewtonSystem::Factor(const Iterate& at, double least) {
     if (result != KktSolver::Factored::kNotConvex) return false;
     const double first = last_nonzero_ == 0 ? kFirstConvexification
                                             : std::max(kLeastConvexification, last_nonzero_ / 3);
-    const double next =
-        std::max(first, convexification_ * (last_nonzero_ == 0 ? Tune("DW1", 30) : Tune("DW2", 8)));
+    const double next = std::max(first, convexification_ * (last_nonzero_ == 0 ? 30 : 5));
     AddScaled(variables, variables, next - convexification_, mass);
     convexification_ = next;
   }

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "core/linalg/vector.h"
-#include "core/methods/ipm/tune.h"
 
 namespace bolza {
 namespace {
@@ -48,9 +47,14 @@ void Restoration::Weigh(double defect_factor) {
     Numbers(compliance_)[i] = Numbers(weights_)[i] > 0 ? 1 / Numbers(weights_)[i] : 0;
   }
   violation_ = Violation(state_->values);
-  mu_ = Tune("RMU", 1e-2) * std::min(violation_, 1.0) / std::max(problem_->total_weight(), 1.0);
-  damping_ = Tune("RDAMP", 0.1) * std::min(std::sqrt(violation_), 1.0);
+  mu_ = LargestBarrier();
+  damping_ = 0.1 * std::min(std::sqrt(violation_), 1.0);
   ClampMultipliers(problem_->sides(), state_->at.w, mu_, 1, state_->at.z);
+}
+
+// The barrier stays a small part of what is minimised.
+double Restoration::LargestBarrier() const {
+  return 1e-2 * std::min(violation_, 1.0) / std::max(problem_->total_weight(), 1.0);
 }
 
 // Leaves the weighted residual, which is the gradient by the rows, in `weighted_`.
@@ -62,16 +66,15 @@ double Restoration::Violation(const Values& values) {
 
 void Restoration::SolveFor(ConstSpan residual) {
   newton_.Solve(rhs_, residual, direction_.w, direction_.y);
-  limits_ = StepMultipliers(problem_->sides(), state_->at.w, state_->at.z, direction_.w, mu_,
-                            Tune("RFRAC", 0.9), direction_.z);
+  limits_ = StepMultipliers(problem_->sides(), state_->at.w, state_->at.z, direction_.w, mu_, 0.9,
+                            direction_.z);
 }
 
 // The Gauss-Newton direction, or Newton's once that has stopped making quick progress.
 bool Restoration::ComputeDirection() {
   Iterate& at = state_->at;
   Nlp& nlp = problem_->nlp();
-
-  Scale(direction_.y, slow_steps_ >= Tune("RSLOW", 3) ? 1 : 0, at.y);
+  Scale(direction_.y, slow_steps_ >= 3 ? 1 : 0, at.y);
   if (!nlp.Differentiate(at.w, direction_.y, 0, trial_) || !newton_.Factor(at, damping_))
     return false;
   Fill(rhs_, 0);
@@ -97,7 +100,7 @@ bool Restoration::Try(double step, double promised) {
 double Restoration::TryBent(double step) {
   if (std::isnan(trial_violation_)) return 0;
   const Vector& residual = state_->values.residual;
-  // The curvature is c(trial) - c - step*J dw, and the step is shortened again below.
+  // shifted = c + (c(trial) - c - step*J dw)/step.
   Vector& shifted = trial_values_.residual;
   AddScaled(shifted, shifted, step - 1, residual);
   AddProduct(shifted, -step, compliance_, direction_.y);
@@ -118,10 +121,9 @@ double Restoration::SearchLine() {
   const double longest = limits_.primal;
   double step = std::min(longest, TrustedStep(*problem_, *state_, direction_.w));
   for (int trial = 0; trial < 30 && !monitor_->ShouldStop(); ++trial, step /= 2) {
-    const double taken = Try(step, step) ? step : trial < Tune("BENT", 3) ? TryBent(step) : 0;
+    const double taken = Try(step, step) ? step : trial < 3 ? TryBent(step) : 0;
     if (taken == 0) continue;
-    damping_ = step < longest ? std::max(Tune("RUP", 3) * damping_, 1e-6)
-                              : damping_ * (step > 0.5 ? Tune("RDOWN", 0.2) : 0.7);
+    damping_ = step < longest ? std::max(3 * damping_, 1e-6) : damping_ * (step > 0.5 ? 0.2 : 0.7);
     Advance();
     return taken;
   }
@@ -131,7 +133,7 @@ double Restoration::SearchLine() {
 void Restoration::Advance() {
   Iterate& at = state_->at;
   // Where the violations will not go away, the rows' own curvature matters.
-  slow_steps_ = trial_violation_ > Tune("RSECOND", 0.99) * violation_ ? slow_steps_ + 1 : 0;
+  slow_steps_ = trial_violation_ > 0.99 * violation_ ? slow_steps_ + 1 : 0;
   violation_ = trial_violation_;
   std::swap(at.w, trial_);
   std::swap(state_->values, trial_values_);
@@ -153,22 +155,21 @@ bool Restoration::Report(double step) {
                           [&] { return nlp.Store(state_->at.w); });
 }
 
-Ending Restoration::Run(const std::function<bool(const Values&)>& enough) {
+Ending Restoration::Run(double goal) {
   problem_->CloseLinks(state_->at.w);  // They stay exact, so they must hold from the start.
   if (!problem_->Evaluate(state_->at.w, state_->values)) return Ending::kFailed;
-  for (const double defect_factor : {Tune("RDEFECT", 1), kStrictDefects}) {
+  for (const double defect_factor : {1.0, kStrictDefects}) {
     Weigh(defect_factor);
     double checkpoint = violation_;
     for (int iteration = 1; iteration <= kMostIterations; ++iteration) {
       if (!ComputeDirection()) return monitor_->ShouldStop() ? Ending::kStopped : Ending::kFailed;
       const double step = SearchLine();
       if (!Report(step)) return Ending::kStopped;
-      if (step > 0 && enough(state_->values)) return Ending::kConverged;
+      if (step > 0 && state_->values.infeasibility <= goal) return Ending::kConverged;
       const double barrier = mu_ * problem_->total_weight();
       const bool settled = step == 0 || -slope_ < 1e-7 * violation_ + 0.1 * barrier;
       if (settled && barrier <= 1e-5 * violation_ && (step == 0 || damping_ < 1e-2)) break;
-      mu_ = std::min(settled ? mu_ / 10 : mu_,
-                     Tune("RMU", 1e-2) * violation_ / std::max(problem_->total_weight(), 1.0));
+      mu_ = std::min(settled ? mu_ / 10 : mu_, LargestBarrier());
       if (iteration % 20 == 0 && violation_ > 0.99 * std::exchange(checkpoint, violation_)) break;
     }
   }

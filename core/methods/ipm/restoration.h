@@ -5,8 +5,6 @@
 // no kinks, so steps stay long from a poor guess, and no multipliers feed back into the Hessian.
 #pragma once
 
-#include <functional>
-
 #include "core/methods/ipm/barrier_problem.h"
 #include "core/methods/ipm/line_search.h"
 #include "core/methods/ipm/newton_system.h"
@@ -19,13 +17,14 @@ class Restoration {
   // `state` must have its values. The problem must not be elastic.
   Restoration(BarrierProblem& problem, Monitor& monitor, State& state);
 
-  // Moves the state's iterate and values until they are `enough`, which is kConverged. kInfeasible
-  // means a local minimum of the violations, whose multipliers are left in the state.
-  Ending Run(const std::function<bool(const Values&)>& enough);
+  // Moves the state's iterate and values until the infeasibility is at `goal`, which is kConverged.
+  // kInfeasible means a local minimum of the violations, whose multipliers are left in the state.
+  Ending Run(double goal);
 
  private:
   void Weigh(double defect_factor);
-  
+
+  double LargestBarrier() const;
   double Violation(const Values& values);
   void SolveFor(ConstSpan residual);
   bool ComputeDirection();

@@ -266,3 +266,14 @@ constraints: [x^2 + (y - 0.1)^2 >= 0.25]"""
     assert (
         solution["local_optima"] == optimum(text, "--starts", 12, folder=tmp_path)["local_optima"]
     )
+
+
+def test_a_constant_that_moves_a_jump_has_no_sensitivity(tmp_path):
+    text = """
+constants: {switch: 0.5, gain: 2}
+time: {final: 1}
+states: {x: {initial: 0, final: 1}}
+controls: {u: {}}
+dynamics: {x: "u*if(t < switch, gain, 1)"}
+minimize: integral(u^2)"""
+    assert optimum(text, folder=tmp_path)["sensitivities"] == approx({"gain": -2 / 2.5**2})

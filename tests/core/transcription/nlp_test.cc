@@ -102,9 +102,10 @@ TEST_P(NlpTest, DerivativesMatchDifferences) {
     Scale(pair[0], 1 / (2 * kStep), pair[0]);
     EXPECT_GT(MaxNorm(pair[0]), 1e-2);
   }
+  const double sizes[] = {MaxNorm(rows[0]), MaxNorm(slopes[0])};
   nlp_.matrix().AddProduct(direction, {}, slopes[0], rows[0]);
-  EXPECT_LT(MaxNorm(rows[0]), 1e-7);
-  EXPECT_LT(MaxNorm(slopes[0]), 1e-7);
+  EXPECT_LT(MaxNorm(rows[0]), 1e-8 * sizes[0]);
+  EXPECT_LT(MaxNorm(slopes[0]), 1e-8 * sizes[1]);
 }
 
 TEST_P(NlpTest, ATrajectoryKeepsThePointAndItsObjective) {
