@@ -14,8 +14,11 @@ std::vector<Mesh> FirstMeshes(const Model& model, const Settings& settings);
 // Marks the controls that are smoothed from the start, if the mesh may be refined.
 void SmoothLinearControls(const Functions& functions, const Settings& settings, Trajectory& start);
 
-// `guess` itself, if the functions and their derivatives are finite along it and every control has
-// an effect. Else the nearest seeded perturbation for which that holds; nothing if there is none.
+// Whether the functions and their derivatives are finite along `guess`, and have not lost rank.
+bool IsUsable(const Functions& functions, const Trajectory& guess);
+
+// `guess` itself if it is usable, or else the nearest seeded perturbation that is. Where none has
+// full rank, finite will do. Nothing if none is finite.
 std::optional<Trajectory> UsableStart(const Task& task, const Trajectory& guess);
 
 // `guess` with the states that its controls lead to; nothing if they run away.

@@ -16,7 +16,7 @@ from pathlib import Path
 from runners import PROBLEMS, Setup, is_correct, run_peer
 
 TABLE = Path(__file__).with_name("hindsight.tsv")
-SCHEMES = [("rk4", 1), ("gauss", 2), ("gauss", 3), ("radau", 3), ("gauss", 5), ("radau", 5)]
+SCHEMES = [("gauss", 3), ("radau", 3), ("gauss", 5), ("radau", 5), ("gauss", 2), ("rk4", 1)]
 LADDER = [3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024]
 
 
@@ -25,16 +25,22 @@ def search(problem: str, limit: float) -> list[Setup]:
     for scheme, degree in SCHEMES:
         for intervals in LADDER:
             setup = Setup("fatrop", scheme, degree, intervals)
-            runs = {setup: run_peer(problem, setup, limit)}
+            runs = {setup: run_peer(problem, setup, limit, repeat=1)}
             if runs[setup].failure or is_correct(problem, runs[setup].objective):
                 other = replace(setup, solver="ipopt")
-                runs[other] = run_peer(problem, other, limit)
+                runs[other] = run_peer(problem, other, limit, repeat=1)
             solved = {way: run for way, run in runs.items() if not run.failure}
             right = {w: r.seconds for w, r in solved.items() if is_correct(problem, r.objective)}
             found |= right
             best = min(found.values(), default=math.inf)
             too_slow = bool(solved) and min(run.seconds for run in solved.values()) > 2 * best
-            if right or too_slow or all("no answer" in run.failure for run in runs.values()):
+            slow_failure = min(run.seconds for run in runs.values()) > 20 * best
+            if (
+                right
+                or too_slow
+                or slow_failure
+                or all("no answer" in run.failure for run in runs.values())
+            ):
                 break
     return [setup for setup, seconds in found.items() if seconds <= 2 * min(found.values())]
 

@@ -103,14 +103,14 @@ def run_bolza(problem: str, options: list[str], repeat: int = 7) -> Run:
     return best
 
 
-def run_peer(problem: str, setup: Setup, limit: float) -> Run:
+def run_peer(problem: str, setup: Setup, limit: float, repeat: int = 7) -> Run:
     """The peer's `solver_seconds`, in a child that is ended after `limit` seconds in all."""
     sys.path.insert(0, str(PEER.parent))
     import peer
 
     def child(pipe: Connection) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        pipe.send(peer.solve(peer.arguments([*setup.words(problem), "--repeat=7"])))
+        pipe.send(peer.solve(peer.arguments([*setup.words(problem), f"--repeat={repeat}"])))
 
     receiver, sender = multiprocessing.Pipe(duplex=False)
     process = multiprocessing.get_context("fork").Process(target=child, args=(sender,))
