@@ -43,6 +43,19 @@ def _panels(count: int, title: str, share_x: bool) -> tuple[Figure, list[Any]]:
     return figure, panels
 
 
+def _fit_values(panel: Any, limits: Sequence[float]) -> None:
+    """Shows the limits that are near the curves, and does not magnify rounding noise."""
+    low, high = panel.dataLim.intervaly
+    if not np.isfinite([low, high]).all():
+        return
+    size = max(abs(low), abs(high))
+    flat = high - low <= 1e-5 * size + 1e-12
+    reach = max(size, 1e-6) if flat else high - low
+    shown = [low, high, *(value for value in limits if low - reach <= value <= high + reach)]
+    margin = 0.1 * reach if flat else 0.06 * (max(shown) - min(shown))
+    panel.set_ylim(min(shown) - margin, max(shown) + margin)
+
+
 def _draw_series(panel: Any, solution: Solution, name: str, costate: bool) -> None:
     kinds = {"costates": _VIOLET} if costate else {"states": _BLUE, "controls": _GREEN}
     limits = []
@@ -57,7 +70,7 @@ def _draw_series(panel: Any, solution: Solution, name: str, costate: bool) -> No
                 limits += [(getattr(series, side), times[0], times[-1]) for side in sides]
         if times[0] > solution.t0:
             panel.axvline(times[0], color="0.5", linewidth=0.8, linestyle=":")
-    panel.set_ylim(panel.get_ylim())  # A distant bound must not flatten the curve.
+    _fit_values(panel, [value for value, _, _ in limits])
     for value, start, end in limits:
         panel.hlines(value, start, end, color=_RED, linewidth=0.9, linestyle="--")
     variables = {*solution.states, *solution.controls}

@@ -198,6 +198,7 @@ def test_plot_and_save(client, tmp_path):
     assert titles == ["x", "v", "u", "costate of x", "costate of v"]
     assert figure.axes[1].lines[0].get_ydata().max() == pytest.approx(0.9, abs=1e-5)
     assert len(figure.axes[1].patches) == len(solution.arcs) > 0
+    assert figure.axes[2].get_ylim()[1] > 4 and np.ptp(figure.axes[3].get_ylim()) > 0.1
     figure.savefig(io.BytesIO())
     solution.save(tmp_path / "first.json")
     assert bolza.Solution.load(tmp_path / "first.json").proto == solution.proto
