@@ -41,7 +41,7 @@ Vector MetricOf(const EqualityForm& form, double state_weight) {
 
 BoundaryValueProblem::BoundaryValueProblem(EqualityForm& form, double state_weight)
     : form_(&form),
-      solver_(form.nlp().layout(), form.nlp().workers()),
+      exact_solver_(form.nlp().layout(), form.nlp().workers()),
       metric_(MetricOf(form, state_weight)),
       primal_(form.nlp().layout().variable_packs),
       dual_(form.nlp().layout().row_packs),
@@ -52,21 +52,39 @@ BoundaryValueProblem::BoundaryValueProblem(EqualityForm& form, double state_weig
       stiffnesses_(slacks_.size()),
       targets_(slacks_.size()) {}
 
+// Links stay exact, and an inequality row gives way through its limits.
+void BoundaryValueProblem::Soften(double softness) {
+  const Nlp& nlp = form_->nlp();
+  if (!soft_solver_)
+    soft_solver_.emplace(nlp.layout(), nlp.workers(), KktSolver::Defects::kElastic);
+  solver_ = &*soft_solver_;
+  const Vector shares = nlp.RowShares();
+  for (int i = 0; i < std::ssize(shares) * kLanes; ++i) {
+    if (Numbers(shares)[i] > 0) Numbers(dual_)[i] = softness / Numbers(form_->error_weights())[i];
+  }
+  for (const EqualityForm::Limit& limit : form_->limits()) {
+    if (limit.on_row) Numbers(dual_)[limit.index] = 0;
+  }
+}
+
 // Without its slack, a limit is a spring on its variable or row:
 //
 //   multiplier = stiffness*(target - the variation of the gap).
-bool BoundaryValueProblem::Factor(const Nominal& at) {
+bool BoundaryValueProblem::Factor(const Nominal& at, double softness) {
   if (!form_->Differentiate(at)) return false;
   KktMatrix& matrix = form_->nlp().matrix();
   matrix.ClearHessian();
   CopyOrClear(metric_, primal_);
   Fill(dual_, 0);
+  solver_ = &exact_solver_;
+  if (softness > 0) Soften(softness);
   const std::vector<EqualityForm::Limit>& limits = form_->limits();
   const double* weights = form_->Slacks(metric_);
   std::copy_n(form_->Slacks(at.w), slacks_.size(), slacks_.begin());
   for (size_t l = 0; l < limits.size(); ++l) {
     const EqualityForm::Limit& limit = limits[l];
-    const double compliance = slacks_[l] * slacks_[l] / weights[l] + kLeastCompliance / limit.share;
+    const double compliance =
+        slacks_[l] * slacks_[l] / weights[l] + (kLeastCompliance + softness) / limit.share;
     stiffnesses_[l] = 1 / compliance;
     if (limit.on_row) {
       double& dual = Numbers(dual_)[limit.index];
@@ -75,7 +93,8 @@ bool BoundaryValueProblem::Factor(const Nominal& at) {
       Numbers(primal_)[limit.index] += stiffnesses_[l];
     }
   }
-  return solver_.Factor({&matrix, primal_, dual_, regularization_}) == KktSolver::Factored::kConvex;
+  return solver_->Factor({&matrix, primal_, dual_, regularization_}) ==
+         KktSolver::Factored::kConvex;
 }
 
 void BoundaryValueProblem::Solve(ConstSpan a, ConstSpan b, Span variation, Span multipliers) {
@@ -95,7 +114,7 @@ void BoundaryValueProblem::Solve(ConstSpan a, ConstSpan b, Span variation, Span 
       Numbers(a_)[i] += force;
     }
   }
-  solver_.Solve(a_, b_, variation, multipliers, kAccuracy);
+  solver_->Solve(a_, b_, variation, multipliers, kAccuracy);
   for (size_t l = 0; l < limits.size(); ++l) {
     const int i = limits[l].index;
     const double change = limits[l].on_row

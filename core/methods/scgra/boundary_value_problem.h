@@ -7,6 +7,7 @@
 // factorisation replaces the paper's n + p + 1 sweeps.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "core/linalg/kkt_solver.h"
@@ -24,13 +25,18 @@ class BoundaryValueProblem {
   double Product(ConstSpan u, ConstSpan v) const { return WeightedDot(u, metric_, v); }
 
   // Linearises at a point. False if a derivative is not finite, or the system is singular.
-  bool Factor(const Nominal& at);
+  // With a `softness`, the constraints are not imposed, but their P is charged at 1/softness.
+  bool Factor(const Nominal& at, double softness = 0);
   // An empty a or b is 0. The form must not have been differentiated since Factor.
   void Solve(ConstSpan a, ConstSpan b, Span variation, Span multipliers);
 
  private:
+  void Soften(double softness);
+
   EqualityForm* form_;
-  KktSolver solver_;
+  KktSolver exact_solver_;
+  std::optional<KktSolver> soft_solver_;  // Made when it is first needed.
+  KktSolver* solver_ = nullptr;           // The one that has the factors.
   Vector metric_, primal_, dual_, regularization_, a_, b_;
   // For each limit: s, 1/(s^2/M), and the right-hand side that the elimination of s leaves.
   std::vector<double> slacks_, stiffnesses_, targets_;

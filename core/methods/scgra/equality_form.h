@@ -41,6 +41,8 @@ class EqualityForm {
 
   Nlp& nlp() const { return *nlp_; }
   const std::vector<Limit>& limits() const { return limits_; }
+  // P is the sum of these times c^2.
+  const Vector& error_weights() const { return error_weights_; }
   int variable_packs() const { return nlp_->layout().variable_packs + slack_packs(); }
   int row_packs() const { return nlp_->layout().row_packs + slack_packs(); }
   // The parts of a vector like w, and of one like c, that have a number for each limit.
@@ -79,8 +81,8 @@ class EqualityForm {
 
   Nlp* nlp_;
   std::vector<Limit> limits_;
-  Vector error_weights_;  // P is the sum of these times c^2.
-  Tape durations_;        // Of the phases, from the statics.
+  Vector error_weights_;
+  Tape durations_;  // Of the phases, from the statics.
   Vector cost_gradient_, no_multipliers_, row_multipliers_;
   std::vector<double> statics_, lengths_, registers_;
 };

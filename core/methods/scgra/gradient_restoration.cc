@@ -1,6 +1,7 @@
 #include "core/methods/scgra/gradient_restoration.h"
 
 #include <algorithm>
+#include <climits>
 #include <cmath>
 #include <utility>
 
@@ -16,10 +17,20 @@ using Stage = Iteration::Stage;
 // How far inside its limits a guess starts, and how far the solution of another mesh.
 constexpr double kColdMargin = 1e-2;
 constexpr double kWarmMargin = 1e-6;
-// A cycle whose restoration takes longer is better served by a shorter step.
+// The limits on the restoration within a cycle.
+constexpr int kMostBisectionsInCycle = 2;
 constexpr int kMostRestorationsInCycle = 12;
+// A restorative step that is softer than this no longer moves.
+constexpr double kMostSoftness = 1e3;
 // Where rounding bars the way to a derived epsilon2, so many times it will do.
 constexpr double kAcceptableSlack = 100;
+
+// It rises after a step that had to be cut, and fades after a whole one.
+double NextSoftness(double softness, double step, double error) {
+  if (step < 0.3) return std::max(10 * softness, 0.1 * std::min(1.0, std::sqrt(error)));
+  if (step < 1) return softness;
+  return softness > 1e-9 ? softness / 5 : 0;
+}
 
 }  // namespace
 
@@ -52,7 +63,7 @@ Outcome GradientRestoration::Run(double accuracy) {
 // Section 10.
 Ending GradientRestoration::RunCycles() {
   // The first cycle is a half cycle.
-  if (!Restore(nominal_, options_.most_restorations)) {
+  if (!Restore(nominal_, /*in_cycle=*/false)) {
     reason_ += ", so the constraints may be impossible to meet";
     return Ending::kFailed;
   }
@@ -85,43 +96,62 @@ std::optional<Ending> GradientRestoration::Nonconvergence() {
   return std::nullopt;
 }
 
-// The restoration phase: section 4.
-bool GradientRestoration::Restore(Nominal& at, int most_iterations) {
-  const auto acceptable = [&] {
-    const double rounding = std::max(3e-9, 1e-12 * MaxNorm(at.w));
-    return options_.epsilon1 == 0 && at.error <= rounding * rounding;
-  };
+// The restoration phase: section 4. That of a cycle soon gives up, since a shorter gradient step
+// serves better. The first must succeed, so where Newton's steps fail it, it softens them in the
+// manner of Levenberg and Marquardt.
+bool GradientRestoration::Restore(Nominal& at, bool in_cycle) {
+  const int most_iterations =
+      std::min(options_.most_restorations, in_cycle ? kMostRestorationsInCycle : INT_MAX);
+  const int most_bisections =
+      std::min(options_.most_restoration_bisections, in_cycle ? kMostBisectionsInCycle : INT_MAX);
+  double softness = 0;
   for (int iteration = 0; at.error > Epsilon1(); ++iteration) {
     // (224)
     if (iteration >= most_iterations) {
-      return acceptable() ||
+      return IsAtRounding(at) ||
              Fail(absl::StrFormat(
                  "the constraint error P is still %.1e after %d restorative iterations", at.error,
                  iteration));
     }
     const double before = at.error;
-    if (!RestorativeIteration(at)) return acceptable();
-    if (at.error > before / 2 && acceptable()) break;
+    const double step = RestorativeIteration(at, softness, most_bisections);
+    if (at.error > before / 2 && IsAtRounding(at)) break;
+    const bool stopped = monitor_->stop() != Monitor::Stop::kNone;
+    if (step == 0 && (in_cycle || stopped || softness > kMostSoftness)) return false;
+    if (in_cycle) continue;
+    softness = NextSoftness(softness, step, at.error);
   }
   return true;
 }
 
-bool GradientRestoration::RestorativeIteration(Nominal& at) {
-  if (monitor_->stop() != Monitor::Stop::kNone) return false;
-  if (!linear_.Factor(at)) return Fail("the linearised constraints are singular or not finite");
+// Returns the stepsize, or 0 if there is none.
+double GradientRestoration::RestorativeIteration(Nominal& at, double softness,
+                                                 int most_bisections) {
+  if (monitor_->stop() != Monitor::Stop::kNone) return 0;
+  if (!linear_.Factor(at, softness)) {
+    Fail("the linearised constraints are singular or not finite");
+    return 0;
+  }
   linear_.Solve({}, at.c, scratch_, scratch_y_);
   // (194) and (195)
-  for (int bisections = 0; bisections <= options_.most_restoration_bisections; ++bisections) {
+  for (int bisections = 0; bisections <= most_bisections; ++bisections) {
     const double step = std::ldexp(1.0, -bisections);
     if (!Vary(at, -step, scratch_, trial_)) continue;
     form_.FitSlacks(at, trial_);
     if (!(trial_.error < at.error)) continue;
     std::swap(at, trial_);
-    return Report(Stage::kRestoring, at, step);
+    Report(Stage::kRestoring, at, step);
+    return step;
   }
   // (225)
-  return Fail(
-      absl::StrFormat("no restorative step lowers the constraint error P from %.1e", at.error));
+  Fail(absl::StrFormat("no restorative step lowers the constraint error P from %.1e", at.error));
+  return 0;
+}
+
+// Whether rounding may be all that keeps P from a derived epsilon1.
+bool GradientRestoration::IsAtRounding(const Nominal& at) const {
+  const double rounding = std::max(3e-9, 1e-12 * MaxNorm(at.w));
+  return options_.epsilon1 == 0 && at.error <= rounding * rounding;
 }
 
 // The auxiliary functions (151), and Q. It solves for the change of the multipliers, so that the
@@ -217,10 +247,9 @@ std::optional<double> GradientRestoration::ChooseStepsize(double slope, int& bis
 // (210): steps along the direction and restores, with ever shorter steps until I has fallen.
 std::optional<double> GradientRestoration::RestoreWithDescent(double step, int most_bisections,
                                                               int& bisections) {
-  const int most_restorations = std::min(options_.most_restorations, kMostRestorationsInCycle);
   for (int i = 0; i <= most_bisections && monitor_->stop() == Monitor::Stop::kNone;
        ++i, ++bisections, step /= 2) {
-    if (Vary(nominal_, step, direction_, varied_) && Restore(varied_, most_restorations) &&
+    if (Vary(nominal_, step, direction_, varied_) && Restore(varied_, /*in_cycle=*/true) &&
         varied_.cost < nominal_.cost) {
       std::swap(nominal_, varied_);
       ++cycles_;

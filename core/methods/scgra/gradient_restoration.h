@@ -44,8 +44,9 @@ class GradientRestoration {
  private:
   Ending RunCycles();
   std::optional<Ending> Nonconvergence();
-  bool Restore(Nominal& at, int most_iterations);
-  bool RestorativeIteration(Nominal& at);
+  bool Restore(Nominal& at, bool in_cycle);
+  double RestorativeIteration(Nominal& at, double softness, int most_bisections);
+  bool IsAtRounding(const Nominal& at) const;
   bool SolveForGradient();
   bool UpdateGradient();
   bool ConjugateCycle();
