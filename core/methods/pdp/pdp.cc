@@ -36,8 +36,9 @@ constexpr double kOverwhelmingPenalty = 1e6;
 // A subproblem without a minimum is tried again, so many times, with a penalty so much higher.
 constexpr int kMostRetries = 3;
 constexpr double kRetryFactor = 10;
-// The first penalty of a second attempt, and of a start with multipliers, is so much higher.
-constexpr double kSecondStartFactor = 100;
+// The start is tried afresh whenever the penalty has grown by this factor.
+constexpr double kFreshStartFactor = 30;
+// A start with multipliers gets so many times the penalty that they call for.
 constexpr double kWarmMargin = 10;
 
 StepRule RuleOf(const Settings& settings) {
@@ -60,26 +61,26 @@ InteriorPoint::Options InnerOptions(const Settings& settings, double accuracy) {
 
 class PrimalDualPenalty {
  public:
-  PrimalDualPenalty(const Task& task, const Trajectory& start, const InteriorPoint::Options& inner,
-                    double penalty)
+  PrimalDualPenalty(const Task& task, const Trajectory& start, const InteriorPoint::Options& inner)
       : task_(&task),
         subproblem_(task, start, inner),
         rule_(RuleOf(task.settings)),
         epsilon_(std::min(task.settings.Number(kEpsilon), inner.tolerance)),
-        intervals_(start.Intervals()),
-        penalty_(std::max(penalty, kWarmMargin * subproblem_.ExactPenalty())) {}
+        penalty_(std::max(task.settings.Number(kFirstPenalty),
+                          kWarmMargin * subproblem_.ExactPenalty())),
+        minimizer_(subproblem_.start()) {}
 
   // Algorithm 3.1.
   Outcome Run() {
     double last_violation = INFINITY;
     for (; iteration_ < task_->settings.Number(kOuterIterations); ++iteration_) {
       // Step 1(a).
-      if (const Ending ending = SolveSubproblem(); ending != Ending::kConverged) {
-        return Finish(ending, subproblem_.Reason());
-      }
+      SolveSubproblem();
+      if (minimizer_.ending != Ending::kConverged)
+        return Finish(minimizer_.ending, minimizer_.reason);
       const bool may_go_on = ReportDualValue();
       // Step 1(b).
-      const Violation& h = subproblem_.violation();
+      const Violation& h = minimizer_.violation;
       if (h.largest < epsilon_) return Finish(Ending::kConverged);
       if (!may_go_on) return Finish(Ending::kStopped);
       if (penalty_ > kOverwhelmingPenalty && h.one > 0.9 * last_violation) {
@@ -90,52 +91,67 @@ class PrimalDualPenalty {
       last_violation = h.one;
     }
     return Finish(Ending::kFailed, absl::StrFormat("the violation is still %.1e after %d penalties",
-                                                   subproblem_.violation().largest, iteration_));
+                                                   minimizer_.violation.largest, iteration_));
   }
 
  private:
   // The paper's objectives are coercive. For others, q(c) may be -infinity while c is small.
-  Ending SolveSubproblem() {
+  void SolveSubproblem() {
     for (int retries = 0;; ++retries, penalty_ *= kRetryFactor) {
-      const Ending ending = subproblem_.Minimize(penalty_, Quantities());
-      if (ending == Ending::kConverged || ending == Ending::kStopped || retries == kMostRetries) {
-        return ending;
+      PenaltyPoint next = Minimize();
+      if (next.ending == Ending::kConverged || next.ending == Ending::kStopped ||
+          retries == kMostRetries) {
+        minimizer_ = std::move(next);
+        return;
       }
     }
   }
 
+  // Step 1(a) asks for a global minimum. The last minimiser leads to a local one, which low
+  // penalties may have drawn far from a good guess. So now and then the guess is tried as well.
+  PenaltyPoint Minimize() {
+    PenaltyPoint next = subproblem_.Minimize(minimizer_, penalty_, Quantities());
+    if (iteration_ == 0) fresh_penalty_ = penalty_;
+    if (next.ending == Ending::kStopped || penalty_ < kFreshStartFactor * fresh_penalty_)
+      return next;
+    fresh_penalty_ = penalty_;
+    PenaltyPoint fresh = subproblem_.Minimize(subproblem_.start(), penalty_, Quantities());
+    return std::move(fresh.value < next.value ? fresh : next);
+  }
+
   bool ReportDualValue() {
-    dual_value_ = subproblem_.DualValue();
+    const double unit = subproblem_.nlp().scaling().objective;
+    dual_value_ = task_->model.objective_sign * unit * minimizer_.value;
     std::vector<Quantity> quantities = Quantities();
-    quantities.push_back({"violation", subproblem_.violation().one});
-    return task_->monitor.Report({.objective = subproblem_.objective(),
-                                  .infeasibility = subproblem_.violation().largest,
-                                  .optimality_error = subproblem_.kkt_error(),
-                                  .intervals = intervals_,
+    quantities.push_back({"violation", minimizer_.violation.one});
+    return task_->monitor.Report({.objective = unit * minimizer_.objective,
+                                  .infeasibility = minimizer_.violation.largest,
+                                  .optimality_error = minimizer_.kkt_error,
+                                  .intervals = subproblem_.nlp().intervals(),
                                   .quantities = quantities},
-                                 [&] { return subproblem_.CurrentTrajectory(); });
+                                 [&] { return subproblem_.TrajectoryOf(minimizer_); });
   }
 
   std::vector<Quantity> Quantities() const {
     std::vector<Quantity> quantities = {{"outer_iteration", static_cast<double>(iteration_)},
                                         {"penalty", penalty_}};
-    if (dual_value_)
-      quantities.push_back({"dual_value", task_->model.objective_sign * *dual_value_});
+    if (dual_value_) quantities.push_back({"dual_value", *dual_value_});
     return quantities;
   }
 
   Outcome Finish(Ending ending, std::string reason = "") const {
-    return {ending, subproblem_.CurrentTrajectory(), std::move(reason), Quantities()};
+    return {ending, subproblem_.TrajectoryOf(minimizer_), std::move(reason), Quantities()};
   }
 
   const Task* task_;
   PenaltySubproblem subproblem_;
   StepRule rule_;
   double epsilon_;
-  int intervals_;
   int iteration_ = 0;                 // k.
   double penalty_;                    // c_k.
-  std::optional<double> dual_value_;  // q of the last subproblem that was solved.
+  double fresh_penalty_ = 0;          // The last one that was solved from the start.
+  PenaltyPoint minimizer_;            // u_k.
+  std::optional<double> dual_value_;  // q(c_k), in the user's units and sign.
 };
 
 Outcome Solve(const Task& task, const Trajectory& start) {
@@ -153,13 +169,7 @@ const Method& PdpMethod() {
 
 Outcome SolveByPdp(const Task& task, const Trajectory& start, double accuracy) {
   task.monitor.Enter("pdp");
-  const InteriorPoint::Options inner = InnerOptions(task.settings, accuracy);
-  const double penalty = task.settings.Number(kFirstPenalty);
-  Outcome outcome = PrimalDualPenalty(task, start, inner, penalty).Run();
-  if (outcome.ending != Ending::kInfeasible && outcome.ending != Ending::kFailed) return outcome;
-  // The subproblems are solved only locally, and a low penalty can lead far from a good guess.
-  Outcome second = PrimalDualPenalty(task, start, inner, kSecondStartFactor * penalty).Run();
-  return second.ending == Ending::kFailed ? outcome : second;
+  return PrimalDualPenalty(task, start, InnerOptions(task.settings, accuracy)).Run();
 }
 
 }  // namespace bolza

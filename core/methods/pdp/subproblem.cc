@@ -7,6 +7,8 @@
 namespace bolza {
 namespace {
 
+using Kind = PenaltyPoint::Kind;
+
 // The dynamics belong to the paper's feasible set. Here they are elastic too, so that any guess can
 // start, but at so high a price that they are the last to give way.
 constexpr double kDefectFactor = 10;
@@ -28,16 +30,16 @@ PenaltySubproblem::PenaltySubproblem(const Task& task, const Trajectory& start,
       options_(std::move(options)),
       row_limits_(nlp_.RowLimits()),
       row_shares_(nlp_.RowShares()),
-      origin_(nlp_.Load(start)),
-      at_solution_(start.has_multipliers) {
-  if (start.has_multipliers) warm_barrier_ = kWarmBarrier;
+      start_{start.has_multipliers ? Kind::kSolution : Kind::kGuess, nlp_.Load(start)} {
+  Measure(start_);
 }
 
 double PenaltySubproblem::ExactPenalty() const {
   double penalty = 0;
   for (int i = 0; i < nlp_.layout().row_packs * kLanes; ++i) {
     if (Numbers(row_shares_)[i] == 0) continue;
-    penalty = std::max(penalty, std::abs(Numbers(origin_.y)[i]) / Numbers(nlp_.row_weights())[i]);
+    penalty =
+        std::max(penalty, std::abs(Numbers(start_.point.y)[i]) / Numbers(nlp_.row_weights())[i]);
   }
   return penalty;
 }
@@ -59,66 +61,77 @@ void PenaltySubproblem::CloseElastics(double mu, Iterate& iterate) {
   }
 }
 
-// The objective falls, and pays for it with violations far beyond those at the origin.
-bool PenaltySubproblem::RunsAway() const {
-  const State& state = solver_.state();
-  return state.values.nlp_objective < origin_objective_ - 1 &&
-         problem_.Violation(state.at.w, 0) > 2 * std::max(1.0, origin_violation_);
-}
-
-Ending PenaltySubproblem::Minimize(double penalty, std::vector<Quantity> quantities) {
-  problem_.elasticity()->penalty = penalty;
-  options_.quantities = std::move(quantities);
-  const double mu = warm_barrier_.value_or(kColdBarrier);
-  std::optional<Iterate> first =
-      warm_barrier_ ? problem_.WarmStart(origin_, mu) : problem_.ColdStart(origin_, mu);
-  ran_away_ = false;
-  started_ = first.has_value();
-  if (!started_) return monitor_->ShouldStop() ? Ending::kStopped : Ending::kFailed;
-  Measure(first->w);
-  origin_objective_ = nlp_objective_;
-  origin_violation_ = violation_.largest;
-  if (at_solution_) CloseElastics(mu, *first);
-  options_.is_enough = [this](const Iterate&) { return ran_away_ = RunsAway(); };
-  const Ending ending = solver_.Solve(*std::move(first), mu, options_);
-  Measure(solver_.state().at.w);
-  if (ran_away_) return Ending::kFailed;
-  if (ending == Ending::kConverged) {
-    at_solution_ = false;
-    origin_ = problem_.PointOf(solver_.state().at);
-    warm_barrier_ = std::clamp(penalty * violation_.one, kWarmBarrier, kNextPenaltyBarrier);
+std::optional<Iterate> PenaltySubproblem::FirstIterate(const PenaltyPoint& from, double& mu) {
+  if (from.kind == Kind::kGuess) return problem_.ColdStart(from.point, mu = kColdBarrier);
+  if (from.kind == Kind::kMinimizer) {
+    const double charge = problem_.elasticity()->penalty * from.violation.one;
+    mu = std::clamp(charge, kWarmBarrier, kNextPenaltyBarrier);
+    return problem_.WarmStart(from.point, mu);
   }
-  return ending;
+  std::optional<Iterate> first = problem_.WarmStart(from.point, mu = kWarmBarrier);
+  if (first) CloseElastics(mu, *first);
+  return first;
 }
 
-void PenaltySubproblem::Measure(ConstSpan x) {
+PenaltyPoint PenaltySubproblem::Minimize(const PenaltyPoint& from, double penalty,
+                                         std::vector<Quantity> quantities) {
+  problem_.elasticity()->penalty = penalty;
+  double mu = 0;
+  std::optional<Iterate> first = FirstIterate(from, mu);
+  if (!first) {
+    return {.kind = Kind::kMinimizer,
+            .point = from.point,
+            .ending = monitor_->ShouldStop() ? Ending::kStopped : Ending::kFailed,
+            .reason = "the functions are not finite at the start"};
+  }
+  // It runs away if the objective falls, and pays with violations far beyond those at the start.
+  bool ran_away = false;
+  InteriorPoint::Options options = options_;
+  options.quantities = std::move(quantities);
+  options.is_enough = [&](const Iterate& at) {
+    return ran_away = solver_.state().values.nlp_objective < from.objective - 1 &&
+                      problem_.Violation(at.w, 0) > 2 * std::max(1.0, from.violation.largest);
+  };
+  const Ending ending = solver_.Solve(*std::move(first), mu, options);
+  PenaltyPoint result{
+      .kind = Kind::kMinimizer,
+      .point = problem_.PointOf(solver_.state().at),
+      .objective = solver_.state().values.nlp_objective,
+      .ending = ran_away ? Ending::kFailed : ending,
+      .reason = ran_away ? "at every penalty tried, it pays to violate the constraints without end"
+                         : solver_.reason(),
+      .kkt_error = solver_.kkt_error()};
+  if (result.ending != Ending::kConverged) return result;
+  result.value = solver_.state().values.objective;
+  Measure(result);
+  if (std::isnan(result.objective)) {  // Only a stop can have cut the evaluation short.
+    result.objective = solver_.state().values.nlp_objective;
+    result.ending = Ending::kStopped;
+  }
+  return result;
+}
+
+void PenaltySubproblem::Measure(PenaltyPoint& at) {
   Vector rows(nlp_.layout().row_packs);
-  nlp_objective_ = nlp_.Evaluate(x, rows);
-  violation_ = {};
+  at.objective = nlp_.Evaluate(at.point.x, rows);
+  Violation& h = at.violation = {};
   for (int i = 0; i < std::ssize(rows) * kLanes; ++i) {
     const double share = Numbers(row_shares_)[i];
     if (share == 0) continue;
     const double excess = std::max({0.0, Numbers(row_limits_.lower)[i] - Numbers(rows)[i],
                                     Numbers(rows)[i] - Numbers(row_limits_.upper)[i]});
     const double integral = excess * Numbers(nlp_.row_weights())[i];
-    violation_.one += integral;
-    violation_.two += integral * integral / share;
-    violation_.largest = std::max(violation_.largest, excess);
+    h.one += integral;
+    h.two += integral * integral / share;
+    h.largest = std::max(h.largest, excess);
   }
-  violation_.two = std::sqrt(violation_.two);
+  h.two = std::sqrt(h.two);
 }
 
-double PenaltySubproblem::DualValue() const {
-  return solver_.state().values.objective * nlp_.scaling().objective;
-}
-
-Trajectory PenaltySubproblem::CurrentTrajectory() const {
-  return started_ ? solver_.CurrentTrajectory() : nlp_.Store(origin_.x);
-}
-
-std::string PenaltySubproblem::Reason() const {
-  if (ran_away_) return "at every penalty tried, it pays to violate the constraints without end";
-  return started_ ? solver_.reason() : "the functions are not finite at the start";
+Trajectory PenaltySubproblem::TrajectoryOf(const PenaltyPoint& at) const {
+  Trajectory trajectory = nlp_.Store(at.point.x, at.point.y, at.point.z);
+  trajectory.objective = nlp_.ModelObjective(at.point.x, at.objective);
+  return trajectory;
 }
 
 }  // namespace bolza

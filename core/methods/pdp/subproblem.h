@@ -16,31 +16,45 @@
 
 namespace bolza {
 
+// Where a subproblem starts, or where it has ended.
+struct PenaltyPoint {
+  enum class Kind {
+    kGuess,
+    kSolution,   // Of the problem on another mesh.
+    kMinimizer,  // Of a subproblem, if `ending` is kConverged.
+  };
+
+  Kind kind;
+  NlpPoint point;
+  double objective = 0;  // f.
+  Violation violation;
+  // For a minimiser only.
+  Ending ending = Ending::kFailed;
+  std::string reason;
+  double value = INFINITY;  // q(c).
+  double kkt_error = 0;
+};
+
 class PenaltySubproblem {
  public:
   // The task must outlive this.
   PenaltySubproblem(const Task& task, const Trajectory& start, InteriorPoint::Options options);
 
+  const Nlp& nlp() const { return nlp_; }
+  const PenaltyPoint& start() const { return start_; }
   // The least penalty that is exact, if the start's multipliers are right; 0 if it has none.
   double ExactPenalty() const;
 
-  // Goes on from the last minimiser that was found, or else from the start. The quantities are
-  // reported with each iteration. It fails, too, where q(c) seems to be -infinity.
-  Ending Minimize(double penalty, std::vector<Quantity> quantities);
+  // Finds a local minimum. It fails, too, where q(c) seems to be -infinity. The quantities are
+  // reported with each iteration.
+  PenaltyPoint Minimize(const PenaltyPoint& from, double penalty, std::vector<Quantity> quantities);
 
-  // These describe where Minimize ended.
-  const Violation& violation() const { return violation_; }
-  double objective() const { return nlp_objective_ * nlp_.scaling().objective; }
-  // q(c), in the units of the model's objective.
-  double DualValue() const;
-  double kkt_error() const { return solver_.kkt_error(); }
-  Trajectory CurrentTrajectory() const;
-  std::string Reason() const;
+  Trajectory TrajectoryOf(const PenaltyPoint& at) const;
 
  private:
+  std::optional<Iterate> FirstIterate(const PenaltyPoint& from, double& mu);
   void CloseElastics(double mu, Iterate& iterate);
-  bool RunsAway() const;
-  void Measure(ConstSpan x);
+  void Measure(PenaltyPoint& at);
 
   Monitor* monitor_;
   Nlp nlp_;
@@ -49,15 +63,7 @@ class PenaltySubproblem {
   InteriorPoint::Options options_;
   Limits row_limits_;
   Vector row_shares_;
-  NlpPoint origin_;   // Where Minimize starts.
-  bool at_solution_;  // Whether that is the solution of a mesh before.
-  double origin_objective_ = 0;
-  double origin_violation_ = 0;
-  std::optional<double> warm_barrier_;  // Set if `origin_` has multipliers.
-  bool started_ = false;
-  bool ran_away_ = false;
-  double nlp_objective_ = 0;
-  Violation violation_;
+  PenaltyPoint start_;
 };
 
 }  // namespace bolza
