@@ -8,7 +8,8 @@ COPY deploy/packages.sh deploy/
 RUN deploy/packages.sh build
 COPY . .
 ARG CMAKE_FLAGS=""
-ENV CCACHE_BASEDIR=/src CCACHE_NOHASHDIR=1
+# With these, a compiler cache that is mounted from a checkout can be used.
+ENV CCACHE_BASEDIR=/src CCACHE_NOHASHDIR=1 LANG=C.UTF-8
 RUN cmake --preset release -DBOLZA_TESTS=OFF ${CMAKE_FLAGS} \
  && cmake --build build --target bolza bolza-server --parallel "$(nproc)" \
  && strip build/bin/bolza build/bin/bolza-server

@@ -47,6 +47,8 @@ absl::Status Migrate(Database& database, std::span<const char* const> steps) {
                                                       " and this server knows only ", steps.size(),
                                                       ": run a newer bolza-server"));
   }
+  // This can be chosen only before the first table, and outside a transaction.
+  if (*version == 0) database.Script("PRAGMA auto_vacuum = INCREMENTAL").IgnoreError();
   for (size_t step = *version; step < steps.size(); ++step) {
     absl::Status status = database.Transaction([&] {
       return database.Script(absl::StrCat(steps[step], "; PRAGMA application_id = ", kApplicationId,

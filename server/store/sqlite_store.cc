@@ -57,6 +57,7 @@ class SqliteStore final : public Store {
     if (status.ok()) {
       status = database_.Script(durable() ? "PRAGMA journal_mode = WAL;"
                                             "PRAGMA synchronous = NORMAL;"
+                                            "PRAGMA secure_delete = FAST;"
                                             "PRAGMA journal_size_limit = 16777216;"
                                           : "PRAGMA journal_mode = MEMORY;");
     }
@@ -131,6 +132,9 @@ class SqliteStore final : public Store {
   absl::Status Write(const Record& record, const std::string& part,
                      const std::string& bytes) override {
     std::unique_lock lock(mutex_);
+    // A large write that failed would leave the log holding the last room, which deleting needs.
+    if (!MakeRoom(bytes.size(), 0))
+      return absl::ResourceExhaustedError("the server's disk is full");
     absl::Status status = InsertPart(record, part, bytes);
     lock.unlock();
     if (status.ok()) changes().Announce(record.job().id());
@@ -207,7 +211,7 @@ class SqliteStore final : public Store {
   absl::StatusOr<Record> Insert(Record record, const std::string& task, const QueueLimits& limits) {
     const v1::Job& job = record.job();
     absl::Status status = queue_.CheckRoomFor(job.owner(), limits);
-    if (status.ok()) status = CheckDisk(static_cast<int64_t>(task.size()));
+    if (status.ok()) status = CheckDisk(task.size());
     if (!status.ok()) return status;
     status = database_.Transaction([&] {
       absl::Status part = InsertPart(record, kTaskPart, task);
@@ -229,17 +233,35 @@ class SqliteStore final : public Store {
                          {record.key(), part, Blob{bytes}});
   }
 
-  // The pages of deleted jobs count as free: the file keeps them for new ones.
-  absl::Status CheckDisk(int64_t needed) {
+  // The file keeps the pages of deleted jobs for new ones, but the log cannot use them. So when
+  // room is short they go back to the disk, a few at a time, since moving pages takes room in the
+  // log.
+  void ReleaseFreePages() {
+    for (int step = 0; step < 256; ++step) {
+      if (database_.Integer("PRAGMA freelist_count").value_or(0) == 0 ||
+          !database_.Script("PRAGMA incremental_vacuum(128); PRAGMA wal_checkpoint").ok()) {
+        return;
+      }
+    }
+  }
+
+  int64_t FreeBytes() const {
     struct statvfs disk {};
-    if (!durable() || fstatvfs(folder_.number(), &disk) != 0) return absl::OkStatus();
-    auto free = static_cast<int64_t>(disk.f_bavail * disk.f_frsize);
-    if (free - needed >= options_.min_free_bytes) return absl::OkStatus();
-    free += database_.Integer("PRAGMA freelist_count").value_or(0) *
-            database_.Integer("PRAGMA page_size").value_or(0);
-    if (free - needed >= options_.min_free_bytes) return absl::OkStatus();
+    if (!durable() || fstatvfs(folder_.number(), &disk) != 0) return INT64_MAX;
+    return static_cast<int64_t>(disk.f_bavail * disk.f_frsize);
+  }
+
+  // Whatever is written takes room twice: in the log, and then in the database.
+  bool MakeRoom(size_t bytes, int64_t reserve) {
+    const int64_t needed = 2 * static_cast<int64_t>(bytes) + reserve;
+    if (FreeBytes() < needed) ReleaseFreePages();
+    return FreeBytes() >= needed;
+  }
+
+  absl::Status CheckDisk(size_t bytes) {
+    if (MakeRoom(bytes, options_.min_free_bytes)) return absl::OkStatus();
     return absl::ResourceExhaustedError(absl::StrCat(
-        "the server's disk is full: it has ", FormatBytes(free), " free and keeps ",
+        "the server's disk is full: it has ", FormatBytes(FreeBytes()), " free and keeps ",
         FormatBytes(options_.min_free_bytes), " for results (--min-free-disk); delete old jobs"));
   }
 

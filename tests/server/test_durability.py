@@ -148,6 +148,17 @@ def test_room_is_kept_for_results(lab):
     assert "--min-free-disk" in refusal(api.submit)
 
 
+def test_deleted_jobs_give_their_room_back_when_it_is_short(lab):
+    server = lab.fake_server("--data", lab.folder / "data")
+    api = server.api()
+    api.call("DeleteJob", id=api.result(api.submit(bytes=8_000_000)).id)
+    server.stop()
+    file = lab.folder / "data" / "jobs.db"
+    assert file.stat().st_size > 8_000_000
+    refusal(lab.fake_server("--data", file.parent, "--min-free-disk", "100000T").api().submit)
+    assert file.stat().st_size < 100_000
+
+
 def test_a_second_server_on_a_folder_or_a_port_is_refused(lab):
     first = lab.fake_server("--data", lab.folder / "data")
     for flags, reason in [
