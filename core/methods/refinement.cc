@@ -106,23 +106,46 @@ std::vector<Mesh> Subdivided(std::vector<Mesh> meshes, int pieces) {
   return meshes;
 }
 
-// What may have kept a solve from converging, in turn: a free time that was guessed too short and
-// collapsed, a mesh too coarse to be feasible or bounded, a guess on a ridge, and a guess far from
-// the dynamics.
-constexpr int kOtherStarts = 5;
-std::optional<Trajectory> OtherStart(const Task& task, const Trajectory& start, int attempt) {
-  if (task.settings.random_guess) return std::nullopt;  // Such a run is a test of that very start.
-  if (attempt == 0 || attempt == 3)
-    return WithLongerTimes(task.functions, start, attempt == 0 ? 10 : 300);
-  if (attempt == 4) return Simulated(task.functions, start);
-  std::vector<Mesh> meshes = Subdivided(start.Meshes(), attempt == 1 ? 4 : 2);
-  const bool finer =
-      task.settings.refine && start.Intervals() < 200 && Obstacle(task, meshes).empty();
-  if (attempt == 1 && !finer) return std::nullopt;
-  Trajectory other = finer ? Resample(task.model, start, std::move(meshes)) : start;
-  other.has_multipliers = false;
-  if (attempt == 2) Perturb(task.functions, ScalingOf(task.functions, other), attempt, 0.2, other);
-  return other;
+// What may keep a solve from converging, in the order of trying.
+enum class Suspect {
+  kBorrowedGuess,  // A warm or random start may be worse than the problem's own guess.
+  kShortTime,      // A free time that was guessed too short collapses.
+  kCoarseMesh,     // A coarse mesh can be infeasible or unbounded.
+  kRidge,          // A symmetric guess has no side to fall to.
+  kVeryShortTime,
+  kUnsimulated,  // The guess is far from the dynamics.
+};
+
+std::optional<Trajectory> OtherStart(const Task& task, Trajectory start, Suspect suspect) {
+  const Functions& functions = task.functions;
+  if (start.has_multipliers || task.settings.random_guess) {
+    start = GuessOf(functions, start.Meshes());
+  } else if (suspect == Suspect::kBorrowedGuess) {
+    return std::nullopt;
+  }
+  const auto refine = [&](int pieces) {
+    std::vector<Mesh> meshes = Subdivided(start.Meshes(), pieces);
+    if (!task.settings.refine || start.Intervals() >= 200 || !Obstacle(task, meshes).empty())
+      return false;
+    start = Resample(task.model, start, std::move(meshes));
+    return true;
+  };
+  switch (suspect) {
+    case Suspect::kShortTime:
+      return WithLongerTimes(functions, std::move(start), 10);
+    case Suspect::kVeryShortTime:
+      return WithLongerTimes(functions, std::move(start), 300);
+    case Suspect::kCoarseMesh:
+      return refine(4) ? std::optional(std::move(start)) : std::nullopt;
+    case Suspect::kRidge:
+      refine(2);
+      Perturb(functions, ScalingOf(functions, start), 2, 0.2, start);
+      return start;
+    case Suspect::kUnsimulated:
+      return Simulated(functions, std::move(start));
+    default:
+      return start;
+  }
 }
 
 }  // namespace
@@ -194,9 +217,11 @@ Outcome SolveFirst(const Task& task, const Trajectory& start, MeshSolver solve) 
   const bool rough = task.settings.refine && !start.has_multipliers;
   const double accuracy = rough ? std::max(final_accuracy, 3e-6) : final_accuracy;
   Outcome outcome = SolveNext(task, start, accuracy, solve);
-  for (int attempt = 0; attempt < kOtherStarts; ++attempt) {
+  // A named method from a random guess is a test of that very start.
+  if (task.settings.random_guess && task.settings.method != "auto") return outcome;
+  for (int i = 0; i <= static_cast<int>(Suspect::kUnsimulated); ++i) {
     if (outcome.ending == Ending::kConverged || outcome.ending == Ending::kStopped) break;
-    std::optional<Trajectory> other = OtherStart(task, start, attempt);
+    std::optional<Trajectory> other = OtherStart(task, start, static_cast<Suspect>(i));
     if (other) other = UsableStart(task, *other);
     if (!other) continue;
     Outcome next = solve(*other, accuracy);

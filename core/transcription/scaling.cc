@@ -36,7 +36,10 @@ double SizeOf(const Variable& variable, double seen, bool solved) {
     return seen > 1e-9 * nominal ? std::max(seen, kLeastShare * std::min(nominal, 1e3 * seen))
                                  : nominal;
   if (variable.scale) return nominal;
-  return variable.guess_given && seen > kLeastShare * nominal ? seen : std::max(seen, nominal);
+  const bool anchored =
+      variable.fixed_initial.value_or(0) != 0 || variable.fixed_final.value_or(0) != 0;
+  const bool trusted = variable.guess_given && !anchored && seen > kLeastShare * nominal;
+  return trusted ? seen : std::max(seen, nominal);
 }
 
 std::vector<double> ColumnSizes(const Phase& phase, const PhaseTrajectory& path, bool solved) {

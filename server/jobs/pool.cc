@@ -14,7 +14,8 @@ constexpr std::chrono::seconds kLastWords{3};
 }  // namespace
 
 Pool::Pool(Store& store, const Engine& engine, const Limits& limits, Metrics& metrics, int threads)
-    : context_{store, engine, limits, metrics, last_attempt_, give_up_.get_token()},
+    : spare_(threads),
+      context_{store, engine, limits, metrics, last_attempt_, give_up_.get_token(), spare_},
       working_(threads) {
   for (int i = 0; i < threads; ++i) workers_.emplace_back([this] { Work(); });
   tender_ = std::jthread([this](const std::stop_token& stop) { Tend(stop); });
@@ -57,11 +58,13 @@ void Pool::Work() {
     }
     runs_changed_.notify_all();
     Outcome outcome = Outcome::kGivenBack;
+    spare_.Occupy();
     try {
       outcome = run->Execute();
     } catch (const std::bad_alloc&) {
       LogError("job " + run->ticket().id + " is left: the server ran out of memory");
     }
+    spare_.Release();
     context_.store.Settle(run->ticket(), outcome);
     {
       const std::lock_guard lock(mutex_);

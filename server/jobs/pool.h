@@ -39,6 +39,7 @@ class Pool {
   std::mutex last_attempt_;
   std::stop_source taking_;
   std::stop_source give_up_;
+  SpareThreads spare_;
   const RunContext context_;
 
   std::mutex mutex_;

@@ -162,8 +162,8 @@ v1::Solution Run::CallSolver(const v1::SubmitJobRequest& task) {
   try {
     absl::StatusOr<v1::Solution> solution = context_.engine.solve(
         task.problem(), task.options(),
-        [this](const v1::Progress& progress) { events_->AddProgress(progress); },
-        stop_.get_token());
+        [this](const v1::Progress& progress) { events_->AddProgress(progress); }, stop_.get_token(),
+        [this](std::function<void()> help) { return context_.spare.Lend(std::move(help)); });
     if (solution.ok()) return *std::move(solution);
     failure = std::string(solution.status().message());
   } catch (const std::bad_alloc&) {

@@ -17,6 +17,7 @@
 #include "server/jobs/event_log.h"
 #include "server/jobs/limits.h"
 #include "server/jobs/metrics.h"
+#include "server/jobs/spare_threads.h"
 #include "server/store/store.h"
 
 namespace bolza::server {
@@ -34,6 +35,7 @@ struct RunContext {
   std::mutex& last_attempt;
   // Requested when the server can wait no longer for a store that fails.
   std::stop_token give_up;
+  SpareThreads& spare;
 };
 
 class Run {

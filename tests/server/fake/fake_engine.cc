@@ -56,7 +56,7 @@ v1::Solution::Status Iterate(const v1::SolveOptions& options,
 
 absl::StatusOr<v1::Solution> Solve(const v1::Problem& problem, const v1::SolveOptions& options,
                                    const std::function<void(const v1::Progress&)>& report,
-                                   const std::stop_token& stop) {
+                                   const std::stop_token& stop, const Engine::Lender& /*lender*/) {
   v1::Progress progress;
   progress.set_stage(v1::Progress::STAGE_OPTIMIZING);
   if (options.progress_samples() > 0) {

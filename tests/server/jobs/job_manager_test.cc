@@ -196,7 +196,8 @@ TEST_F(JobManagerTest, OfTwoRunsOfOneJobOnlyTheLaterRecordsAResult) {
   const Limits limits;
   Metrics metrics;
   std::mutex last_attempt;
-  server::Run second({store_, engine, limits, metrics, last_attempt, {}}, {.id = id});
+  SpareThreads spare(1);
+  server::Run second({store_, engine, limits, metrics, last_attempt, {}, spare}, {.id = id});
   EXPECT_EQ(second.Execute(), Outcome::kDone);
 
   const std::vector<v1::JobEvent> events = Events(jobs, id);
