@@ -3,6 +3,8 @@
 
 // Plots past this many are drawn when they are scrolled to.
 const EAGER_PLOTS = 60;
+// About as many pixels as a plot is wide.
+const COLUMNS = 600;
 const VIRIDIS = [
   "#440154",
   "#46327e",
@@ -37,11 +39,29 @@ function extent(values) {
   return [low, high];
 }
 
-/** A Chart.js dataset from {x, y} points. */
-function curve(data, stroke, more = {}) {
+/** Of the points in each of COLUMNS strips, the lowest and the highest: no spike is lost. */
+function thin(data) {
+  const width = (data.at(-1).x - data[0].x) / COLUMNS;
+  const stripOf = (i) => Math.floor((data[i].x - data[0].x) / width) || 0;
+  const kept = new Set([0]);
+  for (let i = 0; i < data.length;) {
+    let [low, high] = [i, i];
+    for (const strip = stripOf(i); i < data.length && stripOf(i) === strip; i++) {
+      if (data[i].y < data[low].y) low = i;
+      if (data[i].y > data[high].y) high = i;
+    }
+    kept.add(Math.min(low, high)).add(Math.max(low, high));
+  }
+  return [...kept.add(data.length - 1)].map((i) => data[i]);
+}
+
+/** A Chart.js dataset from {x, y} points, by rising x. */
+function curve(points, stroke, more = {}) {
+  const dense = points.length > 2 * COLUMNS;
   const style = { borderWidth: 2, pointRadius: 0, borderJoinStyle: "round", clip: 4 };
-  // With no tension at all, Chart.js rounds a dense line to whole pixels.
-  style.tension = 1e-6;
+  // With no tension at all, Chart.js rounds a line to whole pixels, which is quick but rough.
+  style.tension = dense ? 0 : 1e-6;
+  const data = dense ? thin(points) : points;
   return { data, borderColor: stroke, backgroundColor: stroke, ...style, ...more };
 }
 

@@ -42,7 +42,7 @@ class JobView {
       if (progress.trajectory.length) this.trajectory = progress.trajectory;
       this.history.push({ ...progress, trajectory: null });
       if (this.job.state !== "STATE_DONE")
-        this.timer ??= setTimeout(() => this.drawProgress(), REDRAW_MILLISECONDS);
+        this.timer ??= setTimeout(() => this.redraw(), this.pause ?? REDRAW_MILLISECONDS);
       return;
     }
     clearTimeout(this.timer);
@@ -83,8 +83,15 @@ class JobView {
     this.title.replaceChildren(name, badge(stateOf(this.job)), element("div.actions", actions));
   }
 
-  drawProgress() {
+  /** Leaves most of the time to the user and to the events, however many plots there are. */
+  redraw() {
+    const start = performance.now();
     this.timer = null;
+    this.drawProgress();
+    this.pause = Math.max(REDRAW_MILLISECONDS, 3 * (performance.now() - start));
+  }
+
+  drawProgress() {
     if (!this.live) {
       this.live = {
         figures: element("div"),

@@ -113,6 +113,14 @@ def test_any_result_has_a_report(page, tmp_path, command):
     assert len(curves(page, solution["phases"][0]["states"][0]["name"])) == len(solution["phases"])
 
 
+def test_a_fine_mesh_is_thinned_and_keeps_its_extremes(page, tmp_path):
+    flags = ["--intervals", 3000, "--no-refine", "--set", "vmax=0.9", "--quiet"]
+    report(page, tmp_path, "solve", CART, *flags)
+    (control,) = curves(page, "u")
+    assert len(control) < 1300
+    assert (control[0]["y"], control[-1]["y"]) == pytest.approx((10**0.5, -(10**0.5)), abs=1e-3)
+
+
 def test_a_field_is_a_heat_map(page, tmp_path):
     (tmp_path / "heat.yaml").write_text("""
 time: {final: 0.2}
@@ -176,7 +184,7 @@ def test_pick_mend_solve_and_download(page, lab):
 def test_a_job_is_live_through_a_crash_and_can_be_cancelled(page, lab):
     server = lab.real_server("--data", lab.folder / "data")
     page.goto(f"http://{server.http}")
-    slow = "solver: {intervals: 20000, starts: 100, refine: false, random_guess: 1}"
+    slow = "solver: {intervals: 5000, starts: 1000, refine: false, random_guess: 1}"
     page.fill("#source", (EXAMPLES / "free-flying-robot.yaml").read_text() + slow)
     page.click("#solve")
     trajectory = page.locator("#job section").last.locator("canvas").first
