@@ -7,4 +7,6 @@ bolza_library(core
   bolza_pdp
   bolza_sqp
   bolza_scgra
+  bolza_centers
+  bolza_feasible_directions
 )

@@ -1,6 +1,8 @@
 #include "core/method_table.h"
 
 #include "core/methods/auto/auto.h"
+#include "core/methods/centers/centers.h"
+#include "core/methods/feasible_directions/feasible_directions.h"
 #include "core/methods/ipm/ipm.h"
 #include "core/methods/pdp/pdp.h"
 #include "core/methods/scgra/scgra.h"
@@ -10,7 +12,13 @@ namespace bolza {
 
 std::span<const Method* const> AllMethods() {
   static const Method* const kMethods[] = {
-      &AutoMethod(), &IpmMethod(), &SqpMethod(), &ScgraMethod(), &PdpMethod(),
+      &AutoMethod(),
+      &IpmMethod(),
+      &SqpMethod(),
+      &ScgraMethod(),
+      &PdpMethod(),
+      &CentersMethod(),
+      &FeasibleDirectionsMethod(),
   };
   return kMethods;
 }

@@ -112,6 +112,7 @@ void WriteVerification(const Model& model, const Outcome& outcome, v1::Solution&
   out.set_dynamics_error(figures.dynamics_error);
   out.set_constraint_error(figures.constraint_error);
   out.set_objective_error(figures.objective_error);
+  out.set_space_error(figures.space_error.value_or(0));
   out.set_hamiltonian_residual(figures.hamiltonian_residual);
   out.set_stationarity_residual(figures.stationarity_residual);
   std::vector<TimeSpan> times;

@@ -1,10 +1,14 @@
 #include "core/solve.h"
 
+#include <functional>
+#include <memory>
 #include <string>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "core/attempt.h"
+#include "core/field_writer.h"
 #include "core/method_table.h"
 #include "core/methods/multistart.h"
 #include "core/methods/refinement.h"
@@ -15,6 +19,7 @@
 #include "core/options.h"
 #include "core/progress_writer.h"
 #include "core/solution_writer.h"
+#include "core/space_refinement.h"
 #include "core/transcription/completion.h"
 #include "core/transcription/guess.h"
 #include "core/verdict.h"
@@ -112,23 +117,29 @@ absl::StatusOr<v1::Solution> Solve(const v1::Problem& problem, const v1::SolveOp
                                    const ProgressCallback& progress, const std::stop_token& stop,
                                    const ThreadLender& lender) {
   const Monitor::Clock::time_point start = Monitor::Clock::now();
-  const absl::StatusOr<Checked> checked = Check(problem, options, nullptr);
+  absl::StatusOr<Checked> checked = Check(problem, options, nullptr);
   if (!checked.ok()) return checked.status();
-  const Model& model = checked->model;
-  Monitor monitor(checked->settings,
-                  ProgressListener(model, progress, checked->options.progress_samples()), stop,
-                  lender, start);
-  const Functions functions(model);
-  const Verifier verifier(functions, monitor.workers());
-  const Task task{model, functions, verifier, checked->settings, monitor};
+  Monitor::Listener listener;  // It knows the model of the attempt that is running.
+  Monitor monitor(checked->settings, progress ? Monitor::Listener(std::ref(listener)) : nullptr,
+                  stop, lender, start);
+  const auto run = [&](Attempt& attempt) {
+    listener = ProgressListener(attempt.model, progress, checked->options.progress_samples());
+    attempt.outcome =
+        SolveFromStarts(attempt.task, *FindMethod(checked->settings.method), attempt.guess);
+  };
+  auto attempt = std::make_unique<Attempt>(std::move(checked->with_shifts),
+                                           std::move(checked->model), checked->settings, monitor);
+  attempt->guess = FirstGuess(*checked, attempt->functions);
+  run(*attempt);
+  const bool has_fields = attempt->model.galerkin != nullptr;
+  if (has_fields) attempt = RefineSpace(std::move(attempt), run);
 
-  const Trajectory guess = FirstGuess(*checked, functions);
-  const Outcome outcome = SolveFromStarts(task, *FindMethod(task.settings.method), guess);
-
+  const Outcome& outcome = attempt->outcome;
   v1::Solution solution;
   solution.set_status(StatusOf(outcome, monitor));
-  solution.set_message(MessageOf(task, guess, outcome));
-  WriteOutcome(task, checked->with_shifts, outcome, solution);
+  solution.set_message(MessageOf(attempt->task, attempt->guess, outcome));
+  WriteOutcome(attempt->task, attempt->with_shifts, outcome, solution);
+  if (has_fields) WriteFields(attempt->model, outcome.trajectory, solution);
   for (const std::string_view method : monitor.methods()) {
     solution.mutable_method()->append(solution.method().empty() ? "" : ", ").append(method);
   }

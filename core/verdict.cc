@@ -12,10 +12,16 @@ std::string InaccurateMessage(const Task& task, const Outcome& outcome) {
   const std::string finding =
       absl::StrFormat("Converged on %d intervals, but %s; the tolerance is %g.",
                       outcome.trajectory.Intervals(), figures.worst, figures.tolerance);
-  if (!task.settings.refine) return finding + " Allow refinement, or use more intervals.";
+  const bool in_space = figures.space_error == figures.Error();
+  if (!task.settings.refine) {
+    return finding +
+           (in_space ? " Allow refinement." : " Allow refinement, or use more intervals.");
+  }
   return absl::StrCat(
       finding, outcome.reason.empty() ? "" : " Refinement ended because " + outcome.reason + ".",
-      " Look there for a jump, an impulse or a chattering control, or raise the tolerance.");
+      in_space ? " Look for a front, a jump or a kink in a field, or raise the tolerance."
+               : " Look there for a jump, an impulse or a chattering control, or raise the "
+                 "tolerance.");
 }
 
 std::string StoppedMessage(const Task& task, const Outcome& outcome) {

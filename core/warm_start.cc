@@ -156,7 +156,8 @@ std::vector<Mesh> WarmMeshes(const Model& model, const Settings& settings,
   std::vector<Mesh> meshes = FirstMeshes(model, settings);
   for (int p = 0; p < earlier.phases_size(); ++p) {
     const Mesh old = MeshOf(earlier.phases(p));
-    meshes[p].degree = settings.degree.value_or(old.degree);
+    // The steps of a shooting method are no degree to refine with.
+    if (old.degree > 1 || !settings.refine) meshes[p].degree = settings.degree.value_or(old.degree);
     if (!settings.intervals) meshes[p].nodes = old.nodes;
   }
   return meshes;

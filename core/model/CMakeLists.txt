@@ -1,2 +1,2 @@
 find_library(LIBYAML yaml REQUIRED)
-bolza_library(model PUBLIC bolza_expr bolza_proto absl::statusor PRIVATE absl::cord ${LIBYAML})
+bolza_library(model PUBLIC bolza_expr bolza_linalg bolza_proto absl::statusor PRIVATE absl::cord ${LIBYAML})

@@ -51,11 +51,6 @@ void SortDistinct(std::vector<double>& points) {
   points.erase(std::unique(points.begin(), points.end(), same), points.end());
 }
 
-bool HasKink(Op op) {
-  return op == Op::kAbs || op == Op::kSign || op == Op::kMin || op == Op::kMax || op == Op::kLess ||
-         op == Op::kLessEqual;
-}
-
 // Switches come before the knots of tables, and a set that would pass the limit is left out whole.
 std::vector<double> BreakpointsOf(const Compilation& c, const Phase& phase,
                                   std::vector<Affine>& known) {
@@ -64,6 +59,14 @@ std::vector<double> BreakpointsOf(const Compilation& c, const Phase& phase,
   std::vector<Expr> roots = phase.dynamics;
   roots.push_back(phase.running_cost);
   for (const Constraint& constraint : phase.path) roots.push_back(constraint.value);
+  for (const SpaceIntegral& integral : c.fields.integrals) {
+    if (&c.model.phases[integral.phase] == &phase) roots.push_back(integral.integrand);
+  }
+  for (const FieldForm& field : c.fields.fields) {
+    const FieldForm::InPhase& own = field.phases[&phase - c.model.phases.data()];
+    roots.insert(roots.end(), own.prescribed.begin(), own.prescribed.end());
+    for (const WeakTerm& term : own.forces) roots.push_back(term.factor);
+  }
   known[phase.tau.id] = {0, 1};
   std::vector<double> switches;
   std::vector<double> knots;
@@ -97,6 +100,11 @@ std::vector<double> BreakpointsOf(const Compilation& c, const Phase& phase,
 }
 
 }  // namespace
+
+bool HasKink(Op op) {
+  return op == Op::kAbs || op == Op::kSign || op == Op::kMin || op == Op::kMax || op == Op::kLess ||
+         op == Op::kLessEqual;
+}
 
 void FindBreakpoints(Compilation& c) {
   const Graph& graph = c.model.graph;

@@ -2,7 +2,9 @@
 
 #include <cmath>
 
+#include "bolza/v1/options.pb.h"
 #include "core/model/diagnostic.h"
+#include "core/model/galerkin.h"
 #include "core/model/stages.h"
 #include "core/model/text.h"
 
@@ -12,6 +14,7 @@ namespace {
 Expr LowerFiniteValue(Compilation& c, const Text& text, int scope, unsigned forbidden,
                       std::string_view what) {
   const Value value = c.lowering.Lower(text, scope);
+  CheckNotInSpace(text, value.uses, kUsesSpace | kUsesTest, what);
   if (value.Has(forbidden)) c.lowering.FailForUse(text, scope, forbidden, what);
   if (value.IsConstant() && !std::isfinite(value.number)) {
     FailIn(text, Cat(what, " must be finite, but ", Quoted(text.text), " is not"));
@@ -35,11 +38,11 @@ void CompileObjective(Compilation& c) {
 }
 
 Model CompileOrThrow(const v1::Problem& problem, const v1::SolveOptions& options) {
-  if (!problem.fields().empty()) FailAt({.section = "fields"}, "fields are not supported yet");
   Compilation c(Declare(problem, options));
   c.model.name = problem.name();
   c.model.objective_sign = problem.has_maximize() ? -1 : 1;
   c.lowering.LowerConstantsAndTables();
+  CompileAxes(c);
   CompileHorizon(c);
   CompileVariables(c);
   CompileDynamics(c);
@@ -47,9 +50,14 @@ Model CompileOrThrow(const v1::Problem& problem, const v1::SolveOptions& options
   CompileObjective(c);
   CompileConstraints(c);
   CompileGuesses(c);
+  CompileFields(c);
   c.lowering.CheckUnusedDefinitions();
   FindBreakpoints(c);
-  return std::move(c.model);
+  if (c.fields.fields.empty()) return std::move(c.model);
+  c.fields.model = std::move(c.model);
+  const Resolution resolution =
+      FirstResolution(c.fields, options.has_tolerance() ? options.tolerance() : 0);
+  return DiscretizeOrThrow(std::make_shared<const FieldForms>(std::move(c.fields)), resolution);
 }
 
 }  // namespace

@@ -13,8 +13,9 @@ class SolveOptions;
 
 class SourceMap;
 
-// Of `options`, which must already hold the problem's `solver` section, it reads only `set`. A
-// mistake is InvalidArgument and carries a v1::Diagnostic, located if `source` is given.
+// Of `options`, which must already hold the problem's `solver` section, it reads only `set` and,
+// for the first resolution of fields, `tolerance`. A mistake is InvalidArgument and carries a
+// v1::Diagnostic, located if `source` is given.
 absl::StatusOr<Model> Compile(const v1::Problem& problem, const v1::SolveOptions& options,
                               const SourceMap* source = nullptr);
 

@@ -87,6 +87,7 @@ void AddRows(Compilation& c, const Placed<v1::Constraint>& declared, Comparison 
              int scope) {
   const Text text{declared->require(), declared.site};
   const unsigned uses = UsesOf(comparison);
+  CheckNotInSpace(text, uses, kUsesTest, "a constraint");
   const bool on_path = (uses & kUsesPath) != 0;
   if (on_path && (uses & kUsesFunctional) != 0) {
     c.lowering.FailForUse(text, scope, kUsesFunctional, "a constraint along the path");

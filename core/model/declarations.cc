@@ -43,14 +43,15 @@ void CheckSpelling(const Site& site, std::string_view name) {
 // The names that one scope declares, each with its section.
 class Namespace {
  public:
-  void Add(const Site& site) {
-    CheckSpelling(site, site.name);
-    if (IsReservedName(site.name)) {
-      FailAt(site,
-             Cat(Quoted(site.name), " is reserved, as are all of t, t0, tf, pi, inf and free"));
+  void Add(const Site& site) { Add(site.name, site); }
+
+  void Add(std::string_view name, const Site& site) {
+    CheckSpelling(site, name);
+    if (IsReservedName(name)) {
+      FailAt(site, Cat(Quoted(name), " is reserved, as are all of t, t0, tf, pi, inf and free"));
     }
-    const auto [first, fresh] = sections_.emplace(site.name, site.section);
-    if (!fresh) FailClash(site, first->second);
+    const auto [first, fresh] = sections_.emplace(name, site.section);
+    if (!fresh) FailAt(site, Clash(name, first->second));
   }
 
   std::string_view SectionOf(std::string_view name) const {
@@ -59,10 +60,14 @@ class Namespace {
   }
 
   [[noreturn]] static void FailClash(const Site& site, std::string_view other) {
-    FailAt(site, Cat(Quoted(site.name), " is already declared under '", other, "'"));
+    FailAt(site, Clash(site.name, other));
   }
 
  private:
+  static std::string Clash(std::string_view name, std::string_view other) {
+    return Cat(Quoted(name), " is already declared under '", other, "'");
+  }
+
   std::map<std::string_view, std::string_view> sections_;
 };
 
@@ -134,6 +139,51 @@ std::vector<Placed<v1::Table>> DeclareTables(const Repeated<v1::Table>& list) {
   return out;
 }
 
+// `name` with the subscripts of each derivative, those of time first or last.
+std::vector<DeclaredField::Name> DerivativeNames(const std::string& name, const std::string& axis,
+                                                 int most_in_time) {
+  std::vector<DeclaredField::Name> names = {{name, 0, 0}};
+  for (int time = 0; time <= most_in_time; ++time) {
+    std::string in_space;
+    for (int space = 0; space <= 2; ++space, in_space += axis) {
+      const std::string in_time(time, 't');
+      if (time + space > 0) names.push_back({Cat(name, "_", in_time, in_space), time, space});
+      if (time * space > 0) names.push_back({Cat(name, "_", in_space, in_time), time, space});
+    }
+  }
+  return names;
+}
+
+// Fields may share the name of an axis, and on one axis that of a test function.
+void DeclareFields(const Repeated<v1::Field>& list, Namespace& names,
+                   std::vector<DeclaredField>& out) {
+  const Site section{.section = "fields"};
+  CheckLimit(section, list.size(), kMaxFields, "fields");
+  out.reserve(list.size());  // The namespace keeps views of the names.
+  int axes = 0;
+  for (const v1::Field& field : list) {
+    const Site site = Named(section, field.name());
+    CheckLimit(site.Key("boundary"), field.boundary_size(), kMaxConditions, "boundary conditions");
+    std::optional<int> axis;
+    bool known_test = false;
+    for (const DeclaredField& other : out) {
+      if (other.field->axis() != field.axis()) continue;
+      axis = other.axis;
+      known_test |= other.field->test() == field.test();
+    }
+    const DeclaredField& declared =
+        out.emplace_back(DeclaredField{{&field, site},
+                                       axis ? *axis : axes++,
+                                       DerivativeNames(field.name(), field.axis(), 2),
+                                       DerivativeNames(field.test(), field.axis(), 0)});
+    if (!axis) names.Add(field.axis(), site.Key("space"));
+    for (const DeclaredField::Name& name : declared.derivatives) names.Add(name.text, site);
+    for (const DeclaredField::Name& name : declared.tests) {
+      if (!known_test) names.Add(name.text, site.Key("test"));
+    }
+  }
+}
+
 void Override(const v1::Problem& problem, const v1::SolveOptions& options,
               std::vector<Text>& constants) {
   if (options.set().empty()) return;
@@ -182,7 +232,7 @@ void InheritTimes(const v1::Horizon& horizon, std::vector<DeclaredPhase>& phases
   last.final = TimeOf(horizon, {}, "final");
 }
 
-void CheckPhase(const DeclaredPhase& phase) {
+void CheckPhase(const DeclaredPhase& phase, bool has_fields) {
   const Site time{.phase = phase.name, .section = "time"};
   const std::string subject = phase.name.empty() ? "the problem" : "phase " + Quoted(phase.name);
   if (phase.final && phase.duration)
@@ -191,7 +241,9 @@ void CheckPhase(const DeclaredPhase& phase) {
     FailAt(time, subject + " needs 'time' with a 'final' or a 'duration', which may be 'free'");
   }
   const Site states{.phase = phase.name, .section = "states"};
-  if (phase.states.empty()) FailAt(states, subject + " needs at least one state under 'states'");
+  if (phase.states.empty() && !has_fields) {
+    FailAt(states, subject + " needs at least one state under 'states'");
+  }
   CheckLimit(states, phase.states.size() + phase.controls.size(), kMaxVariables,
              "states and controls");
 }
@@ -373,6 +425,7 @@ Declarations Declare(const v1::Problem& problem, const v1::SolveOptions& options
   top.controls = DeclareVariables(problem.controls(), {.section = "controls"}, names);
   top.definitions = DeclareDefinitions(problem.definitions(), {.section = "definitions"}, names);
   out.definitions = top.definitions;
+  DeclareFields(problem.fields(), names, out.fields);
   out.constraints = DeclareConstraints(problem.constraints(), {});
   if (problem.phases().empty()) {
     DeclareTimes(problem.time(), top);
@@ -380,7 +433,7 @@ Declarations Declare(const v1::Problem& problem, const v1::SolveOptions& options
   } else {
     out.phases = DeclarePhases(problem, top, names);
   }
-  for (const DeclaredPhase& phase : out.phases) CheckPhase(phase);
+  for (const DeclaredPhase& phase : out.phases) CheckPhase(phase, !out.fields.empty());
   DeclareDynamics(problem, out.phases);
   out.objective = problem.has_maximize() ? Text{problem.maximize(), {.section = "maximize"}}
                                          : Text{problem.minimize(), {.section = "minimize"}};

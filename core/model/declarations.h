@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -51,6 +52,20 @@ struct DeclaredPhase {
   std::vector<Placed<v1::Constraint>> constraints;  // The phase's own.
 };
 
+struct DeclaredField {
+  // The name of a derivative, such as w_tx, with its orders.
+  struct Name {
+    std::string text;
+    int time;
+    int space;
+  };
+
+  Placed<v1::Field> field;
+  int axis = 0;  // Axes are numbered in the order that their names first occur.
+  std::vector<Name> derivatives;
+  std::vector<Name> tests;
+};
+
 // It refers to the Problem and the options, and must not outlive them.
 struct Declarations {
   std::vector<Text> constants;  // With their overrides.
@@ -58,6 +73,7 @@ struct Declarations {
   std::vector<DeclaredVariable> parameters;
   std::vector<Text> definitions;  // Those of the top level.
   std::vector<Placed<v1::Constraint>> constraints;
+  std::vector<DeclaredField> fields;
   std::vector<DeclaredPhase> phases;  // At least one.
   Text objective;
 };

@@ -20,9 +20,13 @@ std::optional<double> NumberNamed(std::string_view name) {
 
 }  // namespace
 
-Lowering::Lowering(const Declarations& declarations, Model& model, Functionals& functionals,
-                   Budget& budget)
-    : declarations_(declarations), model_(model), functionals_(functionals), budget_(budget) {
+Lowering::Lowering(const Declarations& declarations, Model& model, FieldForms& fields,
+                   Functionals& functionals, Budget& budget)
+    : declarations_(declarations),
+      model_(model),
+      fields_(fields),
+      functionals_(functionals),
+      budget_(budget) {
   const int phases = static_cast<int>(declarations.phases.size());
   scopes_.resize(declarations.phases[0].name.empty() ? 1 : phases + 1);
   for (const Text& constant : declarations.constants) {
@@ -51,6 +55,7 @@ Lowering::Lowering(const Declarations& declarations, Model& model, Functionals& 
     BindDefinitions(declared.definitions, i);
   }
   if (horizon() == phases) BindHorizon();
+  BindFields();
 }
 
 Lowering::Binding* Lowering::Bind(Bindings& names, std::string_view name, const Binding& binding) {
@@ -274,6 +279,7 @@ Value Lowering::LowerFor(int phase, const Text& text, unsigned forbidden, std::s
   if (value.Has(kUsesPhaseName) && (value.Has(kUsesPath) || !value.Has(kUsesFunctional))) {
     value = Lower(text, scope = phase);
   }
+  CheckNotInSpace(text, value.uses, kUsesSpace | kUsesTest, what);
   if (value.Has(forbidden)) FailForUse(text, scope, forbidden, what);
   if (value.IsConstant() && !std::isfinite(value.number)) {
     FailIn(text, Cat(what, " must be finite, but ", Quoted(text.text), " is not"));

@@ -3,7 +3,8 @@
 // An expression is read in a scope: a phase, by its index, or the whole horizon. Constants, tables
 // and definitions are lowered when they are first used, once in each scope. Every function throws a
 // Mistake on bad input. lowering.cc has the names, lowering_operators.cc the arithmetic,
-// lowering_calls.cc the functions, tables and functionals, and lowering_errors.cc the advice.
+// lowering_calls.cc the functions, tables and functionals, lowering_fields.cc what varies in space,
+// and lowering_errors.cc the advice.
 #pragma once
 
 #include <deque>
@@ -16,6 +17,7 @@
 #include "core/expr/parser.h"
 #include "core/model/builtins.h"
 #include "core/model/declarations.h"
+#include "core/model/field_forms.h"
 #include "core/model/functionals.h"
 #include "core/model/value.h"
 
@@ -27,11 +29,14 @@ struct Comparison {
   std::vector<SyntaxNode::Link> links;
 };
 
+// Fails if `uses` has kUsesSpace or kUsesTest, as far as `mask` does. `what` is the subject.
+void CheckNotInSpace(const Text& text, unsigned uses, unsigned mask, std::string_view what);
+
 class Lowering {
  public:
   // Gives the model its constants, parameters, phases, states and controls, with their symbols.
-  Lowering(const Declarations& declarations, Model& model, Functionals& functionals,
-           Budget& budget);
+  Lowering(const Declarations& declarations, Model& model, FieldForms& fields,
+           Functionals& functionals, Budget& budget);
 
   // The scope of the whole horizon. Without phases, it is that of phase 0. With them, a path
   // expression in it is only good for its `uses`.
@@ -142,6 +147,11 @@ class Lowering {
   void FitDeclaredTable(int index);
   std::vector<double> LowerRow(const v1::Values& row, const Site& site);
 
+  // lowering_fields.cc
+  void BindFields();
+  Value LowerSpaceIntegral(const Frame& frame, const SyntaxNode& node);
+  double LowerPlace(const Frame& frame, const SyntaxNode& node, const Axis& axis);
+
   // lowering_errors.cc
   [[noreturn]] void FailUnknownName(const Frame& frame, const SyntaxNode& node) const;
   [[noreturn]] void FailForUse(const Frame& frame, const SyntaxNode& node, unsigned mask,
@@ -150,6 +160,7 @@ class Lowering {
 
   const Declarations& declarations_;
   Model& model_;
+  FieldForms& fields_;
   Functionals& functionals_;
   Budget& budget_;
 

@@ -76,8 +76,10 @@ Value Lowering::LowerCall(const Frame& frame, const SyntaxNode& node) {
   }
   if (builtin == nullptr) {
     const auto table = table_names_.find(node.name);
-    if (table == table_names_.end()) FailUnknownFunction(frame, node);
-    return LowerLookup(frame, node, *table->second);
+    if (table != table_names_.end()) return LowerLookup(frame, node, *table->second);
+    if (node.name != "across" && node.name != "at") FailUnknownFunction(frame, node);
+    CheckArguments(frame.text, frame.syntax, node, node.name == "at" ? 2 : 1);
+    return LowerSpaceIntegral(frame, node);
   }
   CheckArguments(frame.text, frame.syntax, node, builtin->arguments,
                  builtin->kind == Builtin::Kind::kFold);
@@ -156,6 +158,7 @@ Value Lowering::LowerBody(const Frame& frame, const SyntaxNode& body, int phase)
   const Frame inner{frame.text, frame.syntax, phase};
   const Value value = LowerNode(inner, body);
   if (value.Has(kUsesFunctional)) FailForUse(inner, body, kUsesFunctional, "a functional");
+  CheckNotInSpace(frame.text, value.uses, kUsesTest, "a functional");
   if (untaken_ == 0 && !std::isfinite(value.number)) {
     FailIn(frame.text, frame.TextOf(body), Cat(Quoted(frame.TextOf(body)), " is not finite"), {});
   }
@@ -170,10 +173,17 @@ Value Lowering::LowerFunctional(const Frame& frame, const SyntaxNode& node,
     bodies.push_back(LowerBody(frame, *frame.syntax.FirstChild(node), phase));
   }
   const std::string_view name = frame.TextOf(node);
-  if (functional.kind == Builtin::Kind::kInitial)
-    return functionals_.Initial(first, bodies[0], name);
-  if (functional.kind == Builtin::Kind::kFinal) return functionals_.Final(first, bodies[0], name);
-  return functionals_.Integral(first, std::move(bodies), name);
+  if (functional.kind == Builtin::Kind::kIntegral) {
+    for (const Value& body : bodies) {
+      CheckNotInSpace(frame.text, body.uses, kUsesSpace, "an integral over time");
+    }
+    return functionals_.Integral(first, std::move(bodies), name);
+  }
+  Value end = functional.kind == Builtin::Kind::kInitial
+                  ? functionals_.Initial(first, bodies[0], name)
+                  : functionals_.Final(first, bodies[0], name);
+  end.uses |= bodies[0].uses & kUsesSpace;
+  return end;
 }
 
 // The comb of a table's times within (start, end] of a phase; 0 if there are none.
@@ -253,6 +263,7 @@ Value Lowering::LowerSampled(const Frame& frame, const SyntaxNode& node) {
   std::vector<Value> bodies;
   for (int phase = first; phase <= last; ++phase) {
     Value& value = bodies.emplace_back(LowerBody(frame, body, phase));
+    CheckNotInSpace(frame.text, value.uses, kUsesSpace, "'sampled'");
     if (phase == first && earliest != times.end() && *earliest <= start + slack) {
       at_start = functionals_.Initial(phase, value, name);
     }

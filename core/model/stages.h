@@ -17,10 +17,14 @@ struct Compilation {
 
   const Declarations declarations;
   Model model;
+  FieldForms fields;
   Budget budget;
   Functionals functionals{model, budget};
-  Lowering lowering{declarations, model, functionals, budget};
+  Lowering lowering{declarations, model, fields, functionals, budget};
 };
+
+// fields.cc: the extent of each axis.
+void CompileAxes(Compilation& c);
 
 // horizon.cc: each phase's start and duration, and the statics of free times.
 void CompileHorizon(Compilation& c);
@@ -37,8 +41,13 @@ void CompileGuesses(Compilation& c);
 // constraints.cc
 void CompileConstraints(Compilation& c);
 
+// fields.cc: weak forms, boundary conditions and initial values.
+void CompileFields(Compilation& c);
+
 // breakpoints.cc
 void FindBreakpoints(Compilation& c);
+// Whether an operation has a kink or a jump where its first two operands are equal.
+bool HasKink(Op op);
 
 // What the stages share, in variables.cc.
 

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "core/expr/lexer.h"
+#include "core/model/galerkin.h"
 #include "core/model/mistake.h"
 #include "core/model/text.h"
 
@@ -131,9 +132,10 @@ void AddWarnings(const v1::Problem& problem, const Model& model, const SourceMap
 
 }  // namespace
 
-v1::ProblemSummary Summarize(const v1::Problem& problem, const Model& model,
+v1::ProblemSummary Summarize(const v1::Problem& problem, const Model& compiled,
                              const SourceMap* source) {
   constexpr size_t kLongestObjective = 1000;
+  const Model& model = compiled.galerkin != nullptr ? compiled.galerkin->forms->model : compiled;
   v1::ProblemSummary summary;
   summary.set_name(model.name);
   summary.set_objective(problem.has_maximize()

@@ -18,6 +18,9 @@ enum Uses : unsigned {
   kUsesFunctional = 16,
   // In the scope of the whole horizon: a name that some phase defines in its own way.
   kUsesPhaseName = 32,
+  // A field, a test function or an axis, outside across() and at(). Each counts as a state too.
+  kUsesSpace = 64,
+  kUsesTest = 128,
 
   kUsesPath = kUsesTime | kUsesState | kUsesControl,
   kUsesUnknown = kUsesStatic | kUsesPath | kUsesFunctional,
@@ -38,6 +41,9 @@ struct Value {
 
 // Fractions of a phase that differ by less than this are one time.
 inline constexpr double kSameFraction = 1e-12;
+
+// The same for places, as fractions of an axis.
+inline constexpr double kSamePlace = 1e-6;
 
 // The phases from `first` to `last`, both included.
 struct PhaseRange {

@@ -19,6 +19,7 @@ double Finite(double value) { return std::isfinite(value) ? std::abs(value) : 0;
 // The size of a variable of which nothing is known but its bounds and end values.
 double NominalSize(const Variable& variable) {
   if (variable.scale) return *variable.scale;
+  if (variable.role == Variable::Role::kField) return 1;
   const double ends = std::max(Finite(variable.fixed_initial.value_or(0)),
                                Finite(variable.fixed_final.value_or(0)));
   if (ends > 0) return ends;
@@ -42,6 +43,18 @@ double SizeOf(const Variable& variable, double seen, bool solved) {
   return trusted ? seen : std::max(seen, nominal);
 }
 
+// An error in a field's coordinate counts against the whole field.
+void ShareAmongFamilies(const Phase& phase, std::vector<double>& sizes) {
+  for (size_t first = 0, end = 0; first < phase.states.size(); first = end) {
+    const int family = phase.states[first].family;
+    double size = 0;
+    for (; end < phase.states.size() && phase.states[end].family == family; ++end) {
+      size = std::max(size, sizes[end]);
+    }
+    for (size_t c = first; family >= 0 && c < end; ++c) sizes[c] = size;
+  }
+}
+
 std::vector<double> ColumnSizes(const Phase& phase, const PhaseTrajectory& path, bool solved) {
   std::vector<double> sizes(path.variables.columns());
   for (const Matrix* values : {&path.variables, &path.node_states}) {
@@ -50,8 +63,10 @@ std::vector<double> ColumnSizes(const Phase& phase, const PhaseTrajectory& path,
       for (size_t c = 0; c < row.size(); ++c) sizes[c] = std::max(sizes[c], Finite(row[c]));
     }
   }
+  ShareAmongFamilies(phase, sizes);
   for (int c = 0; c < std::ssize(sizes); ++c)
     sizes[c] = SizeOf(VariableOf(phase, c), sizes[c], solved);
+  ShareAmongFamilies(phase, sizes);
   return sizes;
 }
 

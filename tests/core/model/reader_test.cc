@@ -143,7 +143,6 @@ TEST(Examples, AllAreUnderstoodWithoutWarnings) {
     if (path.extension() != ".yaml") continue;
     const absl::StatusOr<ParsedProblem> parsed = ReadProblem(*LoadProblemFile(path));
     ASSERT_TRUE(parsed.ok()) << parsed.status();
-    if (!parsed->problem.fields().empty()) continue;
     const absl::StatusOr<Model> model = Compile(parsed->problem, {}, &parsed->source);
     ASSERT_TRUE(model.ok()) << model.status();
     EXPECT_EQ(Summarize(parsed->problem, *model).warnings_size(), 0) << path;

@@ -1,0 +1,1 @@
+bolza_library(centers PUBLIC bolza_methods PRIVATE absl::str_format)

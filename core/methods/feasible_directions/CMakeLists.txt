@@ -1,0 +1,1 @@
+bolza_library(feasible_directions PUBLIC bolza_methods)

@@ -1,0 +1,1 @@
+bolza_subdirectories()

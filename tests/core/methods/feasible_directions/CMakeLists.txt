@@ -1,0 +1,1 @@
+bolza_test(feasible_directions bolza_feasible_directions)
