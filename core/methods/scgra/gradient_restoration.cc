@@ -20,6 +20,9 @@ constexpr double kWarmMargin = 1e-6;
 // The limits on the restoration within a cycle.
 constexpr int kMostBisectionsInCycle = 2;
 constexpr int kMostRestorationsInCycle = 12;
+// A restoration has jammed after more short steps in a row than these.
+constexpr double kShortStep = 0.05;
+constexpr int kMostShortSteps = 4;
 // A restorative step that is softer than this no longer moves.
 constexpr double kMostSoftness = 1e3;
 // Where rounding bars the way to a derived epsilon2, so many times it will do.
@@ -63,10 +66,7 @@ Outcome GradientRestoration::Run(double accuracy) {
 // Section 10.
 Ending GradientRestoration::RunCycles() {
   // The first cycle is a half cycle.
-  if (!Restore(nominal_, /*in_cycle=*/false)) {
-    reason_ += ", so the constraints may be impossible to meet";
-    return Ending::kFailed;
-  }
+  if (!RestoreStart()) return Ending::kFailed;
   while (UpdateGradient()) {
     if (!Report(Stage::kOptimizing, nominal_, std::exchange(step_, 0))) return Ending::kStopped;
     if (const std::optional<Ending> ending = Nonconvergence()) return *ending;
@@ -96,16 +96,27 @@ std::optional<Ending> GradientRestoration::Nonconvergence() {
   return std::nullopt;
 }
 
+// Bisection jams where the linearised constraints are nearly singular. Then it starts again, with
+// steps that are softened in the manner of Levenberg and Marquardt.
+bool GradientRestoration::RestoreStart() {
+  const Nominal start = nominal_;
+  if (Restore(nominal_, Restoration::kFirst)) return true;
+  if (monitor_->stop() != Monitor::Stop::kNone) return false;
+  nominal_ = start;
+  if (Restore(nominal_, Restoration::kSoftened)) return true;
+  return Fail(reason_ + ", so the constraints may be impossible to meet");
+}
+
 // The restoration phase: section 4. That of a cycle soon gives up, since a shorter gradient step
-// serves better. The first must succeed, so where Newton's steps fail it, it softens them in the
-// manner of Levenberg and Marquardt.
-bool GradientRestoration::Restore(Nominal& at, bool in_cycle) {
+// serves better.
+bool GradientRestoration::Restore(Nominal& at, Restoration kind) {
+  const bool in_cycle = kind == Restoration::kInCycle;
   const int most_iterations =
       std::min(options_.most_restorations, in_cycle ? kMostRestorationsInCycle : INT_MAX);
   const int most_bisections =
       std::min(options_.most_restoration_bisections, in_cycle ? kMostBisectionsInCycle : INT_MAX);
   double softness = 0;
-  for (int iteration = 0; at.error > Epsilon1(); ++iteration) {
+  for (int iteration = 0, short_steps = 0; at.error > Epsilon1(); ++iteration) {
     // (224)
     if (iteration >= most_iterations) {
       return IsAtRounding(at) ||
@@ -116,10 +127,13 @@ bool GradientRestoration::Restore(Nominal& at, bool in_cycle) {
     const double before = at.error;
     const double step = RestorativeIteration(at, softness, most_bisections);
     if (at.error > before / 2 && IsAtRounding(at)) break;
-    const bool stopped = monitor_->stop() != Monitor::Stop::kNone;
-    if (step == 0 && (in_cycle || stopped || softness > kMostSoftness)) return false;
-    if (in_cycle) continue;
-    softness = NextSoftness(softness, step, at.error);
+    short_steps = step < kShortStep ? short_steps + 1 : 0;
+    if (kind != Restoration::kSoftened) {
+      if (step == 0 || short_steps > kMostShortSteps) return false;
+    } else {
+      if (step == 0 && softness > kMostSoftness) return false;
+      softness = NextSoftness(softness, step, at.error);
+    }
   }
   return true;
 }
@@ -249,7 +263,7 @@ std::optional<double> GradientRestoration::RestoreWithDescent(double step, int m
                                                               int& bisections) {
   for (int i = 0; i <= most_bisections && monitor_->stop() == Monitor::Stop::kNone;
        ++i, ++bisections, step /= 2) {
-    if (Vary(nominal_, step, direction_, varied_) && Restore(varied_, /*in_cycle=*/true) &&
+    if (Vary(nominal_, step, direction_, varied_) && Restore(varied_, Restoration::kInCycle) &&
         varied_.cost < nominal_.cost) {
       std::swap(nominal_, varied_);
       ++cycles_;

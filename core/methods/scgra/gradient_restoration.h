@@ -42,9 +42,12 @@ class GradientRestoration {
   Outcome Run(double accuracy);
 
  private:
+  enum class Restoration { kFirst, kSoftened, kInCycle };
+
   Ending RunCycles();
   std::optional<Ending> Nonconvergence();
-  bool Restore(Nominal& at, bool in_cycle);
+  bool RestoreStart();
+  bool Restore(Nominal& at, Restoration kind);
   double RestorativeIteration(Nominal& at, double softness, int most_bisections);
   bool IsAtRounding(const Nominal& at) const;
   bool SolveForGradient();
