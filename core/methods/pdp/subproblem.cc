@@ -88,6 +88,7 @@ PenaltyPoint PenaltySubproblem::Minimize(const PenaltyPoint& from, double penalt
   bool ran_away = false;
   InteriorPoint::Options options = options_;
   options.quantities = std::move(quantities);
+  options.damping = from.kind == Kind::kSolution ? 0 : 1;
   options.is_enough = [&](const Iterate& at) {
     return ran_away = solver_.state().values.nlp_objective < from.objective - 1 &&
                       problem_.Violation(at.w, 0) > 2 * std::max(1.0, from.violation.largest);
