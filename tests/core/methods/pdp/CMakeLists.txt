@@ -1,0 +1,1 @@
+bolza_test(pdp bolza_core bolza_pdp)

@@ -1,0 +1,1 @@
+bolza_test(scgra bolza_core bolza_scgra)
