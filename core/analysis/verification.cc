@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "absl/strings/str_format.h"
+#include "core/analysis/jumps.h"
 #include "core/analysis/optimality.h"
 #include "core/analysis/path_search.h"
 #include "core/analysis/reintegration.h"
@@ -133,6 +134,20 @@ void AddOptimality(const OptimalityErrors& errors, const Scaling& scaling, doubl
           : absl::StrFormat("the objective may be off by %.1e of its size", result.objective_error);
 }
 
+// What such a jump costs is not known, so it counts as a set error on top of the others.
+void CheckJumps(const Functions& functions, const Trajectory& trajectory, Verification& result) {
+  constexpr double kUnknownError = 0.1;
+  for (int p = 0; p < std::ssize(trajectory.phases); ++p) {
+    const std::optional<double> tau = FindMovingJump(functions, trajectory, p);
+    if (!tau) continue;
+    result.objective_error = result.Error() + std::max(kUnknownError, 2 * result.tolerance);
+    result.worst = absl::StrFormat(
+        "the dynamics or the cost jump at t = %.6g, and the solver cannot see what moving that "
+        "time would gain; end a phase there",
+        TimeSpanOf(functions.model, p, trajectory.statics).At(*tau));
+  }
+}
+
 }  // namespace
 
 std::optional<Verification> Verifier::Verify(const Trajectory& trajectory, double tolerance) const {
@@ -152,6 +167,7 @@ std::optional<Verification> Verifier::Verify(const Trajectory& trajectory, doubl
   }
   Summarize(functions_->model, views, reference, result);
   AddOptimality(CheckOptimality(*functions_, probes_, scaling, views), scaling, reference, result);
+  CheckJumps(*functions_, trajectory, result);
   return result;
 }
 

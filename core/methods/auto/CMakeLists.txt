@@ -1,1 +1,1 @@
-bolza_library(auto PUBLIC bolza_methods PRIVATE bolza_ipm bolza_pdp bolza_sqp)
+bolza_library(auto PUBLIC bolza_methods PRIVATE bolza_ipm bolza_pdp bolza_sqp absl::str_format)

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "core/methods/auto/continuation.h"
 #include "core/methods/ipm/ipm.h"
 #include "core/methods/pdp/pdp.h"
 #include "core/methods/refinement.h"
@@ -31,7 +32,12 @@ bool SharpeningPays(const Verification& verification) {
          std::any_of(arcs.begin(), arcs.end(), [](const Arc& arc) { return arc.order >= 2; });
 }
 
-Outcome Solve(const Task& task, const Trajectory& start) {
+bool IsSettled(const Outcome& outcome) {
+  return outcome.ending == Ending::kStopped ||
+         (outcome.ending == Ending::kConverged && outcome.verification->passed());
+}
+
+Outcome SolveAsPosed(const Task& task, const Trajectory& start) {
   const auto ipm = [&](const Trajectory& on_mesh, double accuracy) {
     return SolveByIpm(task, on_mesh, accuracy);
   };
@@ -44,6 +50,21 @@ Outcome Solve(const Task& task, const Trajectory& start) {
     if (std::optional<Outcome> sharp = SharpenJunctions(task, outcome)) return *std::move(sharp);
   }
   return Refine(task, std::move(outcome), ipm);
+}
+
+Outcome Solve(const Task& task, const Trajectory& start) {
+  Outcome outcome = SolveAsPosed(task, start);
+  const bool converged = outcome.ending == Ending::kConverged;
+  if (IsSettled(outcome) || outcome.ending == Ending::kUnbounded ||
+      (converged && !task.settings.refine))
+    return outcome;
+  std::optional<Outcome> rounded = SolveRounded(task, start, outcome.trajectory);
+  if (rounded && (!converged || rounded->verification->Error() < outcome.verification->Error())) {
+    outcome = *std::move(rounded);
+  }
+  if (!IsSettled(outcome) && task.monitor.stop() != Monitor::Stop::kNone)
+    outcome.ending = Ending::kStopped;
+  return outcome;
 }
 
 }  // namespace

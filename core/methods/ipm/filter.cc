@@ -35,11 +35,11 @@ double SwitchingStep(double infeasibility, double slope) {
 
 }  // namespace
 
-void Filter::Start(double infeasibility) {
+void Filter::Start(double infeasibility, double allowed) {
   small_infeasibility_ = 1e-4 * std::max(1.0, infeasibility);
   // The paper allows 1e4 times the start, but from so far away an iterate seldom finds its way
   // back.
-  most_infeasibility_ = 3 * std::max(1.0, infeasibility);
+  most_infeasibility_ = std::max(allowed, 3 * infeasibility);
   Clear();
 }
 

@@ -12,8 +12,8 @@ class Filter {
     double objective;      // phi, with the barrier.
   };
 
-  // Sets the limits on theta from its value at the start.
-  void Start(double infeasibility);
+  // Sets the limits on theta from its value at the start. It may always rise to `allowed`.
+  void Start(double infeasibility, double allowed);
   void Clear() { corners_.clear(); }
   // Forbids what does not improve on `point` by a margin: equation (22).
   void Add(Point point);

@@ -48,7 +48,7 @@ Ending InteriorPoint::Solve(Iterate start, double mu, const Options& options) {
 Ending InteriorPoint::Run() {
   if (!line_search_.Prepare(state_)) return Fail("the functions are not finite at the start");
   if (!problem_->elastic() && MaxNorm(state_.at.y) == 0) EstimateMultipliers();
-  filter_.Start(state_.values.infeasibility);
+  filter_.Start(state_.values.infeasibility, options_.allowed_infeasibility);
   // From a guess, one short step shows that it is far from feasible. A warm start begins with some.
   short_steps_ = options_.damping > 0 ? 2 : -3;
   double step = 0;

@@ -29,6 +29,7 @@ class InteriorPoint {
     // The multiple of the mass matrix that the first step adds to the Hessian, to stay near the
     // start.
     double damping = 0;
+    double allowed_infeasibility = 3;  // However feasible the start is.
     int max_iterations = 500;
     Iteration::Stage stage = Iteration::Stage::kOptimizing;
     std::vector<Quantity> quantities;  // Reported beside the method's own.

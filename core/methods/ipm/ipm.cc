@@ -51,6 +51,7 @@ Attempt SolveOnce(const Task& task, const Trajectory& start, double accuracy) {
       .tolerance = kept ? 1e-8 : std::clamp(accuracy, 1e-11, 1e-4),
       .gap_tolerance = accuracy,
       .damping = warm ? 0.0 : 1.0,
+      .allowed_infeasibility = warm ? 1e-3 : 3,
       .max_iterations = static_cast<int>(task.settings.Number(kMeshIterations))};
   auto solver = std::make_unique<InteriorPoint>(problem, task.monitor);
   const Ending ending = solver->Solve(*std::move(first), mu, options);

@@ -277,3 +277,46 @@ controls: {u: {}}
 dynamics: {x: "u*if(t < switch, gain, 1)"}
 minimize: integral(u^2)"""
     assert optimum(text, folder=tmp_path)["sensitivities"] == approx({"gain": -2 / 2.5**2})
+
+
+def test_an_optimum_may_cross_the_knots_of_a_linear_table(tmp_path):
+    def text(table):
+        return f"""
+tables:
+  drag: {{axes: [[0, 1, 2, 3, 4]], values: [0, 0.1, 0.4, 0.9, 1.6], interpolation: {table}}}
+time: {{final: 10}}
+states: {{x: {{initial: 0, final: 20}}, v: {{initial: 0, final: 0}}}}
+controls: {{u: {{}}}}
+dynamics: {{x: v, v: u - drag(v)}}
+minimize: integral(u^2)"""
+
+    # The chords of v^2/10 lie above it, by at most 0.025.
+    smooth = optimum(text("cubic"), folder=tmp_path)["objective"]
+    assert smooth < optimum(text("linear"), folder=tmp_path)["objective"] < 1.04 * smooth
+
+
+def test_an_optimum_may_rest_on_a_kink(tmp_path):
+    # The slope of the cost changes from -1 to 1 at u = 1, which the optimum holds throughout.
+    text = """
+tables: {price: {axes: [[0, 1, 2]], values: [2, 1, 2], interpolation: linear}}
+time: {final: 1}
+states: {x: {initial: 0}}
+controls: {u: {}}
+dynamics: {x: u}
+minimize: integral(price(u) + 0.1*u^2) + 0.1*final(x)"""
+    assert optimum(text, folder=tmp_path)["objective"] == approx(1.2, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "friction, verdict", [("sign(v)", "INACCURATE"), ("sign(v)*v^2", "OPTIMAL")]
+)
+def test_a_jump_that_a_state_sets_off_is_not_called_optimal(tmp_path, friction, verdict):
+    text = f"""
+time: {{final: 2}}
+states: {{x: {{initial: 0, final: 1}}, v: {{initial: 1, final: -1}}}}
+controls: {{u: {{}}}}
+dynamics: {{x: v, v: u - 0.5*{friction}}}
+minimize: integral(u^2)"""
+    solution = solve(text, folder=tmp_path)
+    assert solution["status"] == f"STATUS_{verdict}"
+    assert ("end a phase there" in solution["message"]) == (verdict == "INACCURATE")
