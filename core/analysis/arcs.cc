@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/analysis/switch_time.h"
+
 namespace bolza {
 namespace {
 
@@ -13,10 +15,15 @@ struct Profile {
   std::vector<double> gaps;
   std::vector<double> pushes;  // The multiplier's density.
   std::vector<bool> active;
+ bool linear = false;  // Whether it bounds a smoothed control.
 
   int points() const { return static_cast<int>(gaps.size()); }
   bool IsFree(int i) const {
     return i >= 0 && i < points() && !active[i] && std::isfinite(gaps[i]);
+  }
+  bool IsActiveThroughout(int interval) const {
+    const auto first = active.begin() + interval * view.mesh.degree;
+    return std::count(first, first + view.mesh.degree, true) == view.mesh.degree;
   }
   // Each point stands for a cell as wide as its share. This is the edge on the given side of it.
   double Edge(int point, int direction) const {
@@ -37,6 +44,9 @@ Profile ProfileOf(const PhaseView& view, int l, bool upper, double tolerance) {
   double size = 0;
   for (int k = 0; k < view.mesh.intervals(); ++k) size = std::max(size, view.limit_sizes(k, l));
   const double strictness = limit.HasControl() ? 1 : 1e-3;
+  // Next to a singular arc the multiplier fades so gently that the barrier lifts the control early.
+  profile.linear = limit.kind == PathLimit::Kind::kControl && !view.mesh.smoothed.empty() && view.mesh.smoothed[limit.index - view.states];
+  const double touching = profile.linear ? 1e-2 : 0.1 * std::min(tolerance, 1e-6);
   for (int i = 0; i < points; ++i) {
     if (view.taus[i] < limit.from - kSameNode || view.taus[i] > limit.to + kSameNode) continue;
     const double value = view.ValueAt(l, i);
@@ -45,7 +55,7 @@ Profile ProfileOf(const PhaseView& view, int l, bool upper, double tolerance) {
         (upper ? 1 : -1) * limit.MultiplierAt(view.path, i) * size / view.objective_size;
     profile.pushes[i] = std::max(push, 0.0);
     profile.active[i] =
-        gap <= 0.1 * std::min(tolerance, 1e-6) || gap <= std::min(strictness * push, 1e-2);
+        gap <= touching || gap <= std::min(strictness * push, 1e-2);
   }
   return profile;
 }
@@ -71,6 +81,13 @@ class Branch {
     }
     return sum;
   }
+  // Whether its three points rise at about one rate, as those next to a jump do not.
+  bool IsSteady() const {
+    if (count_ < 3) return false;
+    const double first = (values_[1] - values_[0]) / (taus_[1] - taus_[0]);
+    const double second = (values_[2] - values_[1]) / (taus_[2] - taus_[1]);
+    return first / second > 0.4 && first / second < 2.5;
+  }
   // Where it reaches 0 between `inside`, where it should be negative, and its first point.
   std::optional<double> RootFrom(double inside) const {
     if (count_ < 2 || At(inside) > 0) return std::nullopt;
@@ -88,72 +105,30 @@ class Branch {
   double values_[3] = {};
 };
 
-// Fits a line to the gaps of the points `count` to 2*count steps beyond `last`. Returns where a gap
-// that jumps from 0 onto that line would enclose the same area as the gaps up to there do.
-std::optional<double> MatchArea(const Profile& profile, int last, int direction, int count) {
-  const PhaseView& view = profile.view;
-  const double edge = profile.Edge(last + direction * count, direction);
-  double mass = 0, moment = 0, square = 0, sum = 0, cross = 0;
-  for (int n = count + 1; n <= 2 * count && profile.IsFree(last + direction * n); ++n) {
-    const int i = last + direction * n;
-    const double distance = std::abs(view.taus[i] - edge), share = view.shares[i];
-    mass += share;
-    moment += share * distance;
-    square += share * distance * distance;
-    sum += share * profile.gaps[i];
-    cross += share * distance * profile.gaps[i];
-  }
-  if (mass == 0) return std::nullopt;
-  const double spread = mass * square - moment * moment;
-  const double slope = spread > 1e-9 * mass * square ? (mass * cross - moment * sum) / spread : 0;
-  const double height = (sum - slope * moment) / mass;
-  // A barrier keeps the last active points slightly off the limit, which counts too.
-  double area = 0;
-  for (int n = count, i = last + direction * n; n > -count && i >= 0 && i < profile.points();
-       --n, i -= direction) {
-    if (n <= 0 && !profile.active[i]) break;
-    area += view.shares[i] * profile.gaps[i];
-  }
-  // area = height*width - slope*width^2/2.
-  const double discriminant = height * height - 2 * slope * area;
-  if (!(height > 0)) return std::nullopt;
-  const double width =
-      discriminant > 0 ? 2 * area / (height + std::sqrt(discriminant)) : height / slope;
-  const double tau = edge - direction * width;
-  // A jump lies near where the gap first rises. If not, the window has taken in another event.
-  int rise = last + direction;
-  while (rise != last + direction * count && profile.gaps[rise] < 0.05 * height) rise += direction;
-  const int k = std::clamp(rise / view.mesh.degree + direction, 0, view.mesh.intervals() - 1);
-  const double furthest = (view.mesh.nodes[k] + view.mesh.nodes[k + 1]) / 2;
-  const bool at_end = k == rise / view.mesh.degree;
-  return at_end || direction * (tau - furthest) <= 0 ? std::optional(tau) : std::nullopt;
-}
-
-// A control that jumps is smeared and rings, but it keeps its integral. The window must hold all of
-// that and no other event, so it grows, and the estimate counts that then changes least.
+// The jump of a control whose last active point, in the given direction, is `last`.
 double LocateJump(const Profile& profile, int last, int direction) {
-  const double edge = profile.Edge(last, direction);
-  double best = edge, least_change = INFINITY;
-  std::optional<double> before;
-  int free = 0;
-  while (free < 200 && profile.IsFree(last + direction * (free + 1))) ++free;
-  const int degree = profile.view.mesh.degree;
-  // A window ends with an interval, over which the quadrature is exact.
-  const int first = direction > 0 ? degree - 1 - last % degree : last % degree;
-  for (int count = first > 0 ? first : degree; count < free;
-       count += degree * (1 + count / (3 * degree))) {
-    const std::optional<double> tau = MatchArea(profile, last, direction, count);
-    const double window = std::abs(profile.Edge(last + direction * count, direction) - edge);
-    if (!tau || direction * (*tau - edge) < -window) continue;
-    // Of two windows that do equally well, the smaller is safer.
-    const double change = before ? std::abs(*tau - *before) / window + 1e-2 * window : 1e300;
-    if (change < least_change) {
-      least_change = change;
-      best = before.value_or(*tau);
-    }
-    before = tau;
+  constexpr size_t kMostCells = 100;
+  const Mesh& mesh = profile.view.mesh;
+  // Nothing past the end of the constraint's range or of the phase.
+  const auto cell = [&](int k) -> std::optional<Cell> {
+    if (k < 0 || k >= mesh.intervals()) return std::nullopt;
+    double area = 0;
+    for (int i = k * mesh.degree; i < (k + 1) * mesh.degree; ++i) area += profile.view.shares[i] * profile.gaps[i];
+    return std::isfinite(area) ? std::optional(Cell{mesh.Length(k), area / mesh.Length(k)}) : std::nullopt;
+  };
+  const int first = (last + direction) / mesh.degree;
+  std::vector<Cell> cells;
+  for (int k = first; cells.size() < kMostCells && cell(k) && (k == first || !profile.IsActiveThroughout(k)); k += direction) {
+    cells.push_back(*cell(k));
   }
-  return std::clamp(best, profile.limit.from, profile.limit.to);
+  // A barrier keeps the last active points slightly off the limit, which counts too.
+  double area_before = 0;
+  for (int n = 1, k = first - direction; n <= 3 && cell(k) && profile.IsActiveThroughout(k); ++n, k -= direction) {
+    area_before += cell(k)->length * cell(k)->gap;
+  }
+  const double distance = LocateSwitch(cells, area_before);
+  if (std::isnan(distance)) return profile.Edge(last, direction);
+  return std::clamp(mesh.nodes[first + (direction < 0)] + direction * distance, profile.limit.from, profile.limit.to);
 }
 
 // The end of an arc whose last active point, in the given direction, is `last`.
@@ -163,13 +138,11 @@ double LocateEnd(const Profile& profile, int last, int direction) {
   const std::vector<double>& taus = profile.view.taus;
   const double inside = taus[std::clamp(last - direction, 0, profile.points() - 1)];
   if (profile.limit.HasControl()) {
-    // If the points further out lead to the same place, the control leaves the limit without a
-    // jump.
-    const std::optional<double> near = Branch(profile, next, direction, 3).RootFrom(inside);
-    const std::optional<double> far =
-        Branch(profile, next + direction, direction, 3).RootFrom(inside);
-    const bool continuous =
-        near && far && std::abs(*near - *far) < 0.3 * std::abs(taus[next] - taus[last]);
+    // If the points further out lead to the same place, the control leaves without a jump.
+    const Branch inner(profile, next, direction, 3), outer(profile, next + direction, direction, 3);
+    const std::optional<double> near = inner.RootFrom(inside), far = outer.RootFrom(inside);
+    const bool continuous = !profile.linear && near && far && inner.IsSteady() && outer.IsSteady() &&
+                            std::abs(*near - *far) < 0.3 * std::abs(taus[next] - taus[last]);
     return continuous ? *near : LocateJump(profile, last, direction);
   }
   if (profile.limit.order != 1) return taus[last];
@@ -200,6 +173,16 @@ std::optional<double> LocateContact(const Profile& profile, int first, int last)
       high - low <= 1 || (profile.limit.order != 1 && view.taus[high] - view.taus[low] < 2e-3);
   const bool alone = last - first <= 1 || view.taus[last] - view.taus[first] < 2e-2;
   return narrow && alone ? std::optional(moment / mass) : std::nullopt;
+}
+
+// A smoothed control that rings next to a jump can touch a limit at one end of an interval.
+bool IsOvershoot(const Profile& profile, int first, int last) {
+  const Mesh& mesh = profile.view.mesh;
+  if (!profile.linear) return false;
+  for (int k = first / mesh.degree; k <= last / mesh.degree; ++k) {
+    if (profile.IsActiveThroughout(k)) return false;
+  }
+  return true;
 }
 
 // A state that starts or ends on its limit stays near it for a while, with no push from it.
@@ -242,7 +225,7 @@ std::vector<Arc> FindArcs(const PhaseView& view, int p, double tolerance) {
       for (int first = 0; first < profile.points(); ++first) {
         if (!profile.active[first]) continue;
         const int last = LastOfRun(profile, first, tolerance);
-        if (!limit.HasControl() && IsGraze(profile, first, last)) {
+        if (limit.HasControl() ? IsOvershoot(profile, first, last) : IsGraze(profile, first, last)) {
           first = last;
           continue;
         }

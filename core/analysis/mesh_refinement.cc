@@ -99,6 +99,16 @@ double AlignmentOf(const Verification& verification) {
   return 0.1 * std::sqrt(verification.tolerance);
 }
 
+// An interval with a switch well inside owes its error to that, and a node on the switch cures it.
+void SpareSwitches(const Mesh& mesh, const std::vector<double>& switches, std::vector<int>& pieces) {
+  for (const double tau : switches) {
+    const int k = mesh.IntervalOf(tau);
+    if (std::abs(tau - mesh.nodes[NearestNode(mesh, tau)]) < 1e-2 * mesh.Length(k)) continue;
+    const int beside = std::max(pieces[std::max(k - 1, 0)], pieces[std::min(k + 1, mesh.intervals() - 1)]);
+    pieces[k] = std::min(pieces[k], beside);
+  }
+}
+
 void PlaceNodes(const std::vector<double>& taus, std::vector<double> fixed, Mesh& mesh) {
   fixed.insert(fixed.end(), {0, 1});
   for (const double tau : taus) {
@@ -136,8 +146,8 @@ std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& tr
   for (int p = 0; p < std::ssize(meshes); ++p) {
     const Mesh& old = trajectory.phases[p].mesh;
     Mesh& mesh = meshes[p];
-    const std::vector<int> pieces =
-        CountPieces(old, verification, p, trajectory.Intervals(), round);
+    std::vector<int> pieces = CountPieces(old, verification, p, trajectory.Intervals(), round);
+ if (round < 3) SpareSwitches(old, ArcEnds(old, verification, p, /*controls_only=*/true), pieces);
     mesh.nodes = {0};
     for (int k = 0; k < old.intervals(); ++k) {
       for (int i = 1; i < pieces[k]; ++i)
