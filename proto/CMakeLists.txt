@@ -16,8 +16,10 @@ target_link_libraries(bolza_proto PUBLIC protobuf::libprotobuf)
 target_compile_options(bolza_proto PRIVATE -w)
 
 # bolza_service_proto holds the service's messages, and bolza_grpc its stubs.
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(GRPC REQUIRED grpc++)
+# The libraries are found by name, since pkg-config takes many seconds over gRPC's dependencies.
+find_library(GRPC_CPP_LIBRARY grpc++ REQUIRED)
+find_library(GRPC_CORE_LIBRARY grpc REQUIRED)
+find_library(GRPC_GPR_LIBRARY gpr REQUIRED)
 find_program(GRPC_CPP_PLUGIN grpc_cpp_plugin REQUIRED)
 set(stem ${CMAKE_CURRENT_BINARY_DIR}/bolza/v1/service)
 add_custom_command(
@@ -36,5 +38,7 @@ target_link_libraries(bolza_service_proto PUBLIC bolza_proto)
 target_compile_options(bolza_service_proto PRIVATE -w)
 
 add_library(bolza_grpc STATIC ${stem}.grpc.pb.cc)
-target_link_libraries(bolza_grpc PUBLIC bolza_service_proto ${GRPC_LINK_LIBRARIES})
+target_link_libraries(bolza_grpc PUBLIC bolza_service_proto ${GRPC_CPP_LIBRARY} ${GRPC_CORE_LIBRARY}
+                                        ${GRPC_GPR_LIBRARY} absl::cord absl::statusor
+                                        absl::synchronization)
 target_compile_options(bolza_grpc PRIVATE -w -O1)
