@@ -15,7 +15,7 @@ struct Profile {
   std::vector<double> gaps;
   std::vector<double> pushes;  // The multiplier's density.
   std::vector<bool> active;
- bool linear = false;  // Whether it bounds a smoothed control.
+  bool linear = false;  // Whether it bounds a smoothed control.
 
   int points() const { return static_cast<int>(gaps.size()); }
   bool IsFree(int i) const {
@@ -45,7 +45,8 @@ Profile ProfileOf(const PhaseView& view, int l, bool upper, double tolerance) {
   for (int k = 0; k < view.mesh.intervals(); ++k) size = std::max(size, view.limit_sizes(k, l));
   const double strictness = limit.HasControl() ? 1 : 1e-3;
   // Next to a singular arc the multiplier fades so gently that the barrier lifts the control early.
-  profile.linear = limit.kind == PathLimit::Kind::kControl && !view.mesh.smoothed.empty() && view.mesh.smoothed[limit.index - view.states];
+  profile.linear = limit.kind == PathLimit::Kind::kControl && !view.mesh.smoothed.empty() &&
+                   view.mesh.smoothed[limit.index - view.states];
   const double touching = profile.linear ? 1e-2 : 0.1 * std::min(tolerance, 1e-6);
   for (int i = 0; i < points; ++i) {
     if (view.taus[i] < limit.from - kSameNode || view.taus[i] > limit.to + kSameNode) continue;
@@ -54,8 +55,7 @@ Profile ProfileOf(const PhaseView& view, int l, bool upper, double tolerance) {
     const double push =
         (upper ? 1 : -1) * limit.MultiplierAt(view.path, i) * size / view.objective_size;
     profile.pushes[i] = std::max(push, 0.0);
-    profile.active[i] =
-        gap <= touching || gap <= std::min(strictness * push, 1e-2);
+    profile.active[i] = gap <= touching || gap <= std::min(strictness * push, 1e-2);
   }
   return profile;
 }
@@ -113,22 +113,28 @@ double LocateJump(const Profile& profile, int last, int direction) {
   const auto cell = [&](int k) -> std::optional<Cell> {
     if (k < 0 || k >= mesh.intervals()) return std::nullopt;
     double area = 0;
-    for (int i = k * mesh.degree; i < (k + 1) * mesh.degree; ++i) area += profile.view.shares[i] * profile.gaps[i];
-    return std::isfinite(area) ? std::optional(Cell{mesh.Length(k), area / mesh.Length(k)}) : std::nullopt;
+    for (int i = k * mesh.degree; i < (k + 1) * mesh.degree; ++i)
+      area += profile.view.shares[i] * profile.gaps[i];
+    return std::isfinite(area) ? std::optional(Cell{mesh.Length(k), area / mesh.Length(k)})
+                               : std::nullopt;
   };
   const int first = (last + direction) / mesh.degree;
   std::vector<Cell> cells;
-  for (int k = first; cells.size() < kMostCells && cell(k) && (k == first || !profile.IsActiveThroughout(k)); k += direction) {
+  for (int k = first;
+       cells.size() < kMostCells && cell(k) && (k == first || !profile.IsActiveThroughout(k));
+       k += direction) {
     cells.push_back(*cell(k));
   }
   // A barrier keeps the last active points slightly off the limit, which counts too.
   double area_before = 0;
-  for (int n = 1, k = first - direction; n <= 3 && cell(k) && profile.IsActiveThroughout(k); ++n, k -= direction) {
+  for (int n = 1, k = first - direction; n <= 3 && cell(k) && profile.IsActiveThroughout(k);
+       ++n, k -= direction) {
     area_before += cell(k)->length * cell(k)->gap;
   }
   const double distance = LocateSwitch(cells, area_before);
   if (std::isnan(distance)) return profile.Edge(last, direction);
-  return std::clamp(mesh.nodes[first + (direction < 0)] + direction * distance, profile.limit.from, profile.limit.to);
+  return std::clamp(mesh.nodes[first + (direction < 0)] + direction * distance, profile.limit.from,
+                    profile.limit.to);
 }
 
 // The end of an arc whose last active point, in the given direction, is `last`.
@@ -141,7 +147,8 @@ double LocateEnd(const Profile& profile, int last, int direction) {
     // If the points further out lead to the same place, the control leaves without a jump.
     const Branch inner(profile, next, direction, 3), outer(profile, next + direction, direction, 3);
     const std::optional<double> near = inner.RootFrom(inside), far = outer.RootFrom(inside);
-    const bool continuous = !profile.linear && near && far && inner.IsSteady() && outer.IsSteady() &&
+    const bool continuous = !profile.linear && near && far && inner.IsSteady() &&
+                            outer.IsSteady() &&
                             std::abs(*near - *far) < 0.3 * std::abs(taus[next] - taus[last]);
     return continuous ? *near : LocateJump(profile, last, direction);
   }
@@ -225,7 +232,8 @@ std::vector<Arc> FindArcs(const PhaseView& view, int p, double tolerance) {
       for (int first = 0; first < profile.points(); ++first) {
         if (!profile.active[first]) continue;
         const int last = LastOfRun(profile, first, tolerance);
-        if (limit.HasControl() ? IsOvershoot(profile, first, last) : IsGraze(profile, first, last)) {
+        if (limit.HasControl() ? IsOvershoot(profile, first, last)
+                               : IsGraze(profile, first, last)) {
           first = last;
           continue;
         }

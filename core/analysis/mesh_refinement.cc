@@ -100,11 +100,13 @@ double AlignmentOf(const Verification& verification) {
 }
 
 // An interval with a switch well inside owes its error to that, and a node on the switch cures it.
-void SpareSwitches(const Mesh& mesh, const std::vector<double>& switches, std::vector<int>& pieces) {
+void SpareSwitches(const Mesh& mesh, const std::vector<double>& switches,
+                   std::vector<int>& pieces) {
   for (const double tau : switches) {
     const int k = mesh.IntervalOf(tau);
     if (std::abs(tau - mesh.nodes[NearestNode(mesh, tau)]) < 1e-2 * mesh.Length(k)) continue;
-    const int beside = std::max(pieces[std::max(k - 1, 0)], pieces[std::min(k + 1, mesh.intervals() - 1)]);
+    const int beside =
+        std::max(pieces[std::max(k - 1, 0)], pieces[std::min(k + 1, mesh.intervals() - 1)]);
     pieces[k] = std::min(pieces[k], beside);
   }
 }
@@ -147,7 +149,8 @@ std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& tr
     const Mesh& old = trajectory.phases[p].mesh;
     Mesh& mesh = meshes[p];
     std::vector<int> pieces = CountPieces(old, verification, p, trajectory.Intervals(), round);
- if (round < 3) SpareSwitches(old, ArcEnds(old, verification, p, /*controls_only=*/true), pieces);
+    if (round < 3)
+      SpareSwitches(old, ArcEnds(old, verification, p, /*controls_only=*/true), pieces);
     mesh.nodes = {0};
     for (int k = 0; k < old.intervals(); ++k) {
       for (int i = 1; i < pieces[k]; ++i)

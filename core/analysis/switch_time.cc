@@ -34,14 +34,16 @@ Line Fit(std::span<const Cell> cells, double length) {
     most = std::max(most, gap);
   }
   const double variance = mass * square - moment * moment;
-  const double slope = variance > 1e-9 * mass * square ? (mass * cross - moment * sum) / variance : 0;
+  const double slope =
+      variance > 1e-9 * mass * square ? (mass * cross - moment * sum) / variance : 0;
   return {(sum - slope * moment) / mass, slope, most - least};
 }
 
 // How far before the line's start it must begin, to enclose `area`.
 double WidthFor(const Line& line, double area) {
   const double discriminant = line.height * line.height - 2 * line.slope * area;
-  return discriminant > 0 ? 2 * area / (line.height + std::sqrt(discriminant)) : line.height / line.slope;
+  return discriminant > 0 ? 2 * area / (line.height + std::sqrt(discriminant))
+                          : line.height / line.slope;
 }
 
 // The area between the gaps of `window` and a jump onto `line` at the distance `jump`.
@@ -61,7 +63,9 @@ double Misfit(std::span<const Cell> window, double width, const Line& line, doub
 double LocateSwitch(std::span<const Cell> cells, double area_before) {
   std::optional<double> clean, first;
   double width = 0, area = area_before;
-  for (size_t count = 1; count < cells.size() && (count <= 2 || width + cells[count - 1].length <= kWidestWindow); ++count) {
+  for (size_t count = 1;
+       count < cells.size() && (count <= 2 || width + cells[count - 1].length <= kWidestWindow);
+       ++count) {
     width += cells[count - 1].length;
     area += cells[count - 1].length * cells[count - 1].gap;
     Line line = Fit(cells.subspan(count), width);
@@ -70,7 +74,8 @@ double LocateSwitch(std::span<const Cell> cells, double area_before) {
     if (!(line.height > 0)) continue;
     const double jump = width - WidthFor(line, area);
     if (count == 1) first = std::max(jump, -cells[0].length);
-    if (smooth && Misfit(cells.first(count), width, line, jump) < 0.1 * line.height * width) clean = jump;
+    if (smooth && Misfit(cells.first(count), width, line, jump) < 0.1 * line.height * width)
+      clean = jump;
   }
   return clean.value_or(first.value_or(NAN));
 }

@@ -105,7 +105,8 @@ struct Phase {
 };
 
 // Junction j lies between phases j - 1 and j. In its expressions, the state symbols of phase j - 1
-// mean that phase's final values, and those of phase j its initial values. No control or tau occurs.
+// mean that phase's final values, and those of phase j its initial values. No control or tau
+// occurs.
 struct Junction {
   Expr cost = kZero;
   std::vector<Constraint> constraints;

@@ -20,7 +20,7 @@ class NewtonSystem {
   bool FactorLeastSquares();
 
   // Solves  (Hessian) dw + J' dy = a,  J dw = -residual. A `rough` solution is not refined.
- void Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy, bool rough = false);
+  void Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy, bool rough = false);
 
   // The multiple that the last Factor added.
   double convexification() const { return convexification_; }

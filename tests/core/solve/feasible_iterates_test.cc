@@ -28,7 +28,8 @@ std::vector<v1::Progress> StepsOf(const std::string& method) {
 }
 
 TEST(FeasibleIterates, EachAfterTheFirstIsFeasibleAndCheaper) {
-  for (const auto& [method, function] : {std::pair{"centers", "phi"}, {"feasible-directions", "theta"}}) {
+  for (const auto& [method, function] :
+       {std::pair{"centers", "phi"}, {"feasible-directions", "theta"}}) {
     const std::vector<v1::Progress> steps = StepsOf(method);
     const auto first = std::find_if(steps.begin(), steps.end(),
                                     [](const v1::Progress& p) { return p.infeasibility() == 0; });
