@@ -37,7 +37,7 @@ const std::vector<double>& FunctionScales::Update(std::span<const double> values
 }
 
 void FunctionScales::Balance(double weight) {
-  curvatures_[0] *= std::clamp(kFairWeight / std::max(weight, 1e-9), kMemory, 4) / kMemory;
+  curvatures_[0] *= std::clamp(kFairWeight / std::max(weight, 1e-9), kMemory, 4.0) / kMemory;
 }
 
 void FunctionScales::Aim(const Matrix& gradients, std::span<const double> values,
