@@ -93,6 +93,11 @@ class Process:
     def signal(self, number):
         self.process.send_signal(number)
 
+    def pause(self):
+        """Returns once every thread has stopped, which a signal alone does not ensure."""
+        self.signal(signal.SIGSTOP)
+        os.waitpid(self.process.pid, os.WUNTRACED)
+
     def wait(self):
         return self.process.wait(PATIENCE)
 

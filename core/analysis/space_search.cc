@@ -8,6 +8,7 @@
 
 #include "core/expr/tape.h"
 #include "core/model/galerkin.h"
+#include "core/transcription/dependence.h"
 
 namespace bolza {
 namespace {
@@ -55,15 +56,24 @@ void SamplePhase(const Model& dense, const Trajectory& trajectory, int p,
   for (const Constraint& row : phase.path) extents.push_back({&row});
   std::vector<double> inputs(tape.input_count()), values(phase.path.size()), registers;
   std::copy_n(trajectory.statics.begin(), dense.statics.size(), &inputs[columns]);
+  const auto sample = [&](double tau, bool with_controls) {
+    inputs.back() = tau;
+    tape.Evaluate(inputs, values, registers);
+    for (size_t r = 0; r < values.size(); ++r) {
+      const Constraint& row = phase.path[r];
+      if (row.from <= tau && tau <= row.to &&
+          (with_controls || !UsesAny(dense.graph, row.value, phase.controls)))
+        extents[first + r].Add(values[r]);
+    }
+  };
   const std::vector<double> taus = path.mesh.Taus();
   for (int i = 0; i < path.mesh.points(); ++i) {
     std::copy_n(path.variables.Row(i).begin(), columns, inputs.begin());
-    inputs.back() = taus[i];
-    tape.Evaluate(inputs, values, registers);
-    for (size_t r = 0; r < values.size(); ++r) {
-      if (phase.path[r].from <= taus[i] && taus[i] <= phase.path[r].to)
-        extents[first + r].Add(values[r]);
-    }
+    sample(taus[i], true);
+  }
+  for (const int node : {0, path.mesh.intervals()}) {
+    std::copy_n(path.node_states.Row(node).begin(), phase.states.size(), inputs.begin());
+    sample(path.mesh.nodes[node], false);
   }
 }
 
@@ -79,6 +89,21 @@ void SampleJunction(const Model& dense, const Trajectory& trajectory, int j,
   std::vector<double> values(rows.size()), registers;
   tape.Evaluate(trajectory.JunctionColumns(j), values, registers);
   for (size_t r = 0; r < rows.size(); ++r) extents.push_back({&rows[r], values[r], values[r]});
+}
+
+struct Peak {
+  double fraction;
+  double excess;
+};
+
+// The top of the parabola through three places, of which the middle one is the highest.
+Peak Vertex(Peak before, Peak at, Peak after) {
+  const double left = at.fraction - before.fraction, right = after.fraction - at.fraction;
+  if (!(left > 0 && right > 0)) return at;
+  const double rise = (at.excess - before.excess) / left, fall = (at.excess - after.excess) / right;
+  const double bend = (rise + fall) / (left + right), slope = rise - bend * left;
+  if (!std::isnormal(bend)) return at;
+  return {at.fraction + slope / (2 * bend), at.excess + slope * slope / (4 * bend)};
 }
 
 }  // namespace
@@ -105,12 +130,19 @@ SpaceViolation SearchSpace(const Model& model, const Trajectory& trajectory, dou
   SpaceViolation result;
   std::multimap<double, double, std::greater<>> peaks;
   for (size_t i = 0; i < extents.size(); ++i) {
-    const auto& [constraint, fraction] = origins.at(extents[i].row->name);
-    const double excess = extents[i].Excess(), error = excess / sizes[constraint];
-    if (error > result.error) result = {error, constraint};
-    const bool peak = excess >= extents[i > 0 ? i - 1 : i].Excess() &&
-                      excess >= extents[std::min(i + 1, extents.size() - 1)].Excess();
-    if (peak && error > tolerance / 2) peaks.emplace(error, fraction);
+    const Galerkin::Origin& origin = origins.at(extents[i].row->name);
+    // A neighbour of another constraint, or past an end, is the place itself.
+    const auto place = [&](size_t n) -> Peak {
+      if (n >= extents.size() || origins.at(extents[n].row->name).constraint != origin.constraint)
+        n = i;
+      return {origins.at(extents[n].row->name).fraction, extents[n].Excess()};
+    };
+    const Peak before = place(i - 1), at = place(i), after = place(i + 1);
+    if (at.excess < std::max(before.excess, after.excess)) continue;
+    const Peak peak = Vertex(before, at, after);
+    const double error = peak.excess / sizes[origin.constraint];
+    if (error > result.error) result = {error, origin.constraint};
+    if (error > tolerance / 2) peaks.emplace(error, peak.fraction);
   }
   for (const auto& [error, fraction] : peaks) result.peaks.push_back(fraction);
   return result;

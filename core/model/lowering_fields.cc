@@ -36,7 +36,8 @@ void Lowering::BindFields() {
     }
     for (int scope = 0; scope < std::ssize(scopes_); ++scope) {
       const FieldForm::InPhase& phase = field.phases[scopes_[scope].phases.first];
-      bind(scope, declared.field->axis(), fields_.axes[field.axis].symbol, kVariesInSpace);
+      bind(scope, declared.field->axis(), fields_.axes[field.axis].symbol,
+           kUsesStatic | kUsesSpace);
       for (const auto& [name, time, space] : declared.derivatives) {
         bind(scope, name, phase.derivatives[time][space], kVariesInSpace);
       }

@@ -18,7 +18,8 @@ enum Uses : unsigned {
   kUsesFunctional = 16,
   // In the scope of the whole horizon: a name that some phase defines in its own way.
   kUsesPhaseName = 32,
-  // A field, a test function or an axis, outside across() and at(). Each counts as a state too.
+  // A field, a test function or an axis, outside across() and at(). An axis counts as a static too,
+  // and the others as states.
   kUsesSpace = 64,
   kUsesTest = 128,
 

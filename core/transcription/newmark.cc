@@ -5,7 +5,8 @@
 
 namespace bolza {
 
-// A position is a state without mass whose rate has one other state in it: its velocity.
+// A position is a state without mass whose rate has one other state in it: its velocity. The
+// two must share their place, or eliminating one would widen the band.
 void Newmark::FindPositions() {
   const std::vector<Entry>& entries = form_->rates.entries;
   std::vector<int> counts(form_->states);
@@ -17,7 +18,8 @@ void Newmark::FindPositions() {
   std::vector<Role> roles(form_->states);
   for (int e = 0; e < std::ssize(entries); ++e) {
     const auto [row, column] = entries[e];
-    if (counts[row] != 1 || row == column || roles[row] != kPlain || roles[column] == kPosition) {
+    if (counts[row] != 1 || row == column || roles[row] != kPlain || roles[column] == kPosition ||
+        form_->places[row] != form_->places[column]) {
       continue;
     }
     roles[row] = kPosition;

@@ -48,7 +48,7 @@ void FindStarts(const Graph& graph, std::span<const SparseEntry> jacobian, Shoot
 
 // Nodal coordinates go by their places, and all other states after them.
 void FindMassAndOrder(ShootingForm& form) {
-  std::vector<double> places(form.states, INFINITY);
+  std::vector<double>& places = form.places = std::vector<double>(form.states, INFINITY);
   std::vector<bool> plain(form.states, true);
   const Galerkin* galerkin = form.model.galerkin.get();
   for (size_t f = 0; galerkin != nullptr && f < galerkin->bases.size(); ++f) {

@@ -56,7 +56,8 @@ struct ShootingForm {
   std::vector<std::optional<Start>> starts;  // By state.
 
   std::vector<MassEntry> mass;
-  std::vector<int> order;  // Of the states, such that M and the derivatives of F are banded.
+  std::vector<double> places;  // By state: where its node lies; infinite for any other state.
+  std::vector<int> order;      // Of the states, such that M and the derivatives of F are banded.
 };
 
 }  // namespace bolza

@@ -42,7 +42,7 @@ def test_a_server_that_wakes_after_its_job_was_taken_over_changes_nothing(lab):
     job = sleeper.api().submit(gate=gate)
     sleeper.api().wait_for_progress(job)
     other = lab.fake_server(*flags)
-    sleeper.signal(signal.SIGSTOP)
+    sleeper.pause()
     gate.touch()
     events = other.api().events(job)
     sleeper.signal(signal.SIGCONT)

@@ -120,7 +120,7 @@ def test_a_stalled_watcher_holds_up_nobody(lab, store):
     job = api.submit(iterations=9000, options={"progress_samples": 100}, bytes=20_000_000)
     stalled = lab.bolza("watch", job, "--server", server.address)
     wait_until(lambda: server.metric("bolza_watchers") == 1)
-    stalled.signal(signal.SIGSTOP)
+    stalled.pause()
     gate.touch()
     assert len(api.events(job)) == 9002
     assert verdict(api.result(api.submit())) == "OPTIMAL"

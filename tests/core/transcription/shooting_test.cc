@@ -92,7 +92,9 @@ fields:
 definitions: {a: w_tt - spin*Omega^2*w + u*x}
 dynamics: {Omega: u + at(0.5, w)}
 minimize: final(across(w_t^2)) + integral(u^2)
-constraints: [across(w_xx^2) <= 0.01, final(across(w_xx^2)) <= 1]
+constraints:
+  - {require: across(w_xx^2) <= 0.01, fraction: [0.1, 1]}
+  - final(across(w_xx^2)) <= 1
 )";
 }
 
