@@ -40,7 +40,10 @@ ArcModel::ArcModel(const Task& task, Structure structure, const Scaling& scaling
     if (pieces_[piece].index > 0) AddInnerJunction(piece);
   }
   for (int p = 0; p < phases; ++p) {
-    for (int a = 0; a < std::ssize(chains_[p]); ++a) AddEntryConditions(p, a);
+    for (int a = 0; a < std::ssize(chains_[p]); ++a) {
+      FreeRepeatedLimit(p, structure_[p].arcs[a]);
+      AddEntryConditions(p, a);
+    }
   }
 }
 
@@ -172,6 +175,19 @@ void ArcModel::AddInnerJunction(int piece) {
   rows.push_back({.value = TimeOf(p, index), .bounds = EqualTo(cut.tau)});
 }
 
+// A state's limit is repeated at the ends of its phase, where it would compete with an arc.
+void ArcModel::FreeRepeatedLimit(int p, const PlacedArc& arc) {
+  const auto free_at = [&](int j) {
+    const std::vector<Constraint>& rows = task_->model.junctions[j].constraints;
+    for (size_t r = 0; r < rows.size(); ++r) {
+      if (!rows[r].internal || rows[r].name != arc.name || rows[r].bounds.IsEquality()) continue;
+      model_.junctions[first_pieces_[j]].constraints[r].bounds = {};
+    }
+  };
+  if (arc.first_cut == 0) free_at(p);
+  if (arc.last_cut + 1 == std::ssize(structure_[p].cuts)) free_at(p + 1);
+}
+
 // A contact point keeps its inequality, so that it can let go.
 void ArcModel::AddEntryConditions(int p, int a) {
   const Phase& original = task_->model.phases[p];
@@ -186,7 +202,7 @@ void ArcModel::AddEntryConditions(int p, int a) {
     return IsSettledAt(model_, original, end, value, {});
   };
   std::vector<Constraint>& rows = model_.junctions[at].constraints;
-  for (int j = 0; j < (arc.IsContact() ? 1 : chain.order()); ++j) {
+  for (int j = 0; !arc.goes_back && j < (arc.IsContact() ? 1 : chain.order()); ++j) {
     const Expr value = chain.derivatives[j];
     if (arc.first_cut == 0 && settled(End::kInitial, value)) continue;
     if (arc.last_cut + 1 == std::ssize(structure_[p].cuts) && settled(End::kFinal, value)) continue;

@@ -24,7 +24,8 @@ struct Chain {
   std::vector<Expr> derivatives;  // S^0 to S^p.
   // From states, controls, statics and tau: S^0 to S^p, then S^0 to S^(p-1) by each state.
   Tape tape;
-  // The row of S = limit at the entry's junction; -1 if the end conditions see to it.
+  // The row of S = limit at the entry's junction; -1 if end conditions or the phase before see to
+  // it.
   int entry_row = -1;
 };
 
@@ -76,6 +77,7 @@ class ArcModel {
   void AddPiece(int p, int index, const Scaling& scaling);
   void AddOriginalJunction(int j);
   void AddInnerJunction(int piece);
+  void FreeRepeatedLimit(int p, const PlacedArc& arc);
   void AddEntryConditions(int p, int arc);
 
   const Task* task_;

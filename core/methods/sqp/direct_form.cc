@@ -11,6 +11,7 @@ namespace {
 
 // A smaller jump of the costates, relative to their size, is only the error of the mesh.
 constexpr double kLeastJump = 1e-7;
+constexpr double kShortestImpulse = 10 * kSameNode;
 constexpr int kFittingSweeps = 20;
 
 // A function with a value at each point of a mesh, and a polynomial through those of an interval.
@@ -123,10 +124,10 @@ PhaseTrajectory Joiner::Join() {
   for (int a = 0; a < std::ssize(structure_.arcs); ++a) {
     PlacedArc& arc = structure_.arcs[a];
     // Where end conditions put a state on its limit, their own multipliers take the impulse.
-    if (model_.chain(p_, a).entry_row < 0) {
-      if (arc.first_cut == 0) arc.start_jump = 0;
-      if (arc.last_cut == std::ssize(pieces_) && arc.end_jump) arc.end_jump = 0;
-    }
+    const bool settled = model_.chain(p_, a).entry_row < 0;
+    const bool at_end = arc.last_cut == std::ssize(pieces_) && !arc.IsContact();
+    if (settled && arc.first_cut == 0) arc.start_jump = 0;
+    if (arc.goes_on || (settled && at_end && !arc.goes_back)) arc.end_jump = 0;
     AddImpulse(a, arc.first_cut, *arc.start_jump);
     AddImpulse(a, arc.last_cut, arc.end_jump.value_or(0));
   }
@@ -190,7 +191,10 @@ void Joiner::AdjoinDirectly(int index, int a, Samples eta) {
   }
   const PathLimit& limit = LimitOf(model_.task(), arc);
   for (int i = 0; i < path.mesh.points(); ++i) {
-    MultiplierOf(path, limit, i) = eta.values[i] * duration_;
+    // Where the multiplier is 0, the mesh's error may give it the wrong sign. If it is more than
+    // that, verification finds it missing from the necessary conditions.
+    const double value = eta.values[i] * duration_;
+    MultiplierOf(path, limit, i) = arc.upper ? std::max(value, 0.0) : std::min(value, 0.0);
   }
 }
 
@@ -225,11 +229,13 @@ void Joiner::AddImpulse(int a, int cut, double size) {
 
 // An impulse takes the end of the interval before its cut, or else the start of the phase.
 std::vector<Segment> Joiner::Segments() const {
+  const double length =
+      std::clamp(1e-2 * model_.task().settings.tolerance, kShortestImpulse, kImpulseLength);
   std::vector<Segment> segments;
   for (int index = 0; index < std::ssize(pieces_); ++index) {
     const Mesh& mesh = pieces_[index].mesh;
     for (int k = 0; k < mesh.intervals(); ++k) {
-      const double share = std::min(0.25, kImpulseLength / (mesh.Length(k) * LengthOf(index)));
+      const double share = std::min(0.25, length / (mesh.Length(k) * LengthOf(index)));
       const bool leads = index == 0 && k == 0 && !impulses_[0].sizes.empty();
       const bool trails = k + 1 == mesh.intervals() && !impulses_[index + 1].sizes.empty();
       if (leads) segments.push_back({index, k, 0, share, impulses_.data()});

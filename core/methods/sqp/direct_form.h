@@ -13,8 +13,8 @@
 
 namespace bolza::sqp {
 
-// A Trajectory's costates are continuous. So an impulse gets an interval of its own, this long in
-// tau, where the multiplier is large and the costates cross over.
+// A Trajectory's costates are continuous. So an impulse gets an interval of its own, at most this
+// long in tau, where the multiplier is large and the costates cross over.
 inline constexpr double kImpulseLength = 1e-9;
 
 struct DirectForm {

@@ -13,37 +13,38 @@ constexpr double kMostPenalty = 1e12;
 }  // namespace
 
 // (4.3.9), for two limits: the value less the point within them that makes M least.
-double Merit::Residual(const Inequality& row, const Iterate& at) const {
-  const double value = Numbers(at.values)[row.index];
-  const double shift = Numbers(at.multipliers)[row.index] / (penalty_ * row.weight);
-  return std::clamp(-shift, value - row.upper, value - row.lower);
+double Merit::Residual(const Inequality& limit, const Iterate& at) const {
+  const double value = Numbers(at.values)[limit.index];
+  const double shift = Numbers(at.multipliers)[limit.index] / (penalty_ * limit.weight);
+  return std::clamp(-shift, value - limit.upper, value - limit.lower);
 }
 
+// Here and in Slope, sums over all rows come first, and each inequality then replaces its term.
 double Merit::At(const Iterate& at) const {
   const ConstSpan rows = program_->Rows(at.values);
   double merit = at.objective + Dot(rows, program_->Rows(at.multipliers)) +
                  penalty_ / 2 * WeightedDot(program_->equality_weights(), rows, rows);
-  for (const Inequality& row : program_->limited_rows()) {
-    const double residual = Residual(row, at);
-    merit += Numbers(at.multipliers)[row.index] * (residual - Numbers(at.values)[row.index]) +
-             penalty_ / 2 * row.weight * residual * residual;
+  for (const Inequality& limit : program_->penalized()) {
+    const double residual = Residual(limit, at), y = Numbers(at.multipliers)[limit.index];
+    if (program_->IsRow(limit)) merit -= y * Numbers(at.values)[limit.index];
+    merit += (y + penalty_ / 2 * limit.weight * residual) * residual;
   }
   return merit;
 }
 
 // g'd + (y + penalty*r)'J*d + r'(new y - y).
 double Merit::Slope(const Iterate& at, const Direction& direction) const {
-  const ConstSpan rows = program_->Rows(at.values), change = program_->Rows(direction.change);
-  const ConstSpan y = program_->Rows(at.multipliers);
-  double slope = Dot(at.gradient, direction.change) + Dot(y, change) +
-                 penalty_ * WeightedDot(program_->equality_weights(), rows, change) +
-                 Dot(rows, program_->Rows(direction.multipliers)) - Dot(rows, y);
-  for (const Inequality& row : program_->limited_rows()) {
-    const double residual = Residual(row, at);
-    const double turn =
-        Numbers(direction.multipliers)[row.index] - Numbers(at.multipliers)[row.index];
-    slope += penalty_ * row.weight * residual * Numbers(direction.change)[row.index] +
-             (residual - Numbers(at.values)[row.index]) * turn;
+  const ConstSpan rows = program_->Rows(at.values), changes = program_->Rows(direction.change);
+  const ConstSpan multipliers = program_->Rows(at.multipliers);
+  double slope = Dot(at.gradient, direction.change) + Dot(multipliers, changes) +
+                 penalty_ * WeightedDot(program_->equality_weights(), rows, changes) +
+                 Dot(rows, program_->Rows(direction.multipliers)) - Dot(rows, multipliers);
+  for (const Inequality& limit : program_->penalized()) {
+    const double residual = Residual(limit, at), y = Numbers(at.multipliers)[limit.index];
+    const double change = Numbers(direction.change)[limit.index];
+    const double turn = Numbers(direction.multipliers)[limit.index] - y;
+    if (program_->IsRow(limit)) slope -= y * change + Numbers(at.values)[limit.index] * turn;
+    slope += (y + penalty_ * limit.weight * residual) * change + residual * turn;
   }
   return slope;
 }

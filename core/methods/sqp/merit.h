@@ -2,12 +2,12 @@
 //
 //   M = f + y'r + penalty*|r|^2/2,
 //
-// where r is a row's value, held off an inequality's limits as in (4.3.9). The variables stay
-// within their bounds, which therefore have no term.
+// where r is a row's value, held off an inequality's limits as in (4.3.9). A state's bounds
+// count as rows. Those of controls and statics always hold, and have no term.
 #pragma once
 
+#include "core/methods/sqp/equality_problem.h"
 #include "core/methods/sqp/program.h"
-#include "core/methods/sqp/subproblem.h"
 
 namespace bolza::sqp {
 
@@ -27,7 +27,7 @@ class Merit {
   void set_penalty(double penalty) { penalty_ = penalty; }
 
  private:
-  double Residual(const Inequality& row, const Iterate& at) const;
+  double Residual(const Inequality& limit, const Iterate& at) const;
 
   const Program* program_;
   double penalty_;

@@ -8,8 +8,23 @@
 namespace bolza::sqp {
 namespace {
 
-// A state's multiplier may be an impulse, which a point must carry however short its interval is.
+// However short its interval is, a point counts for this much.
 constexpr double kLeastWeight = 1e-4;
+
+// For each pack of rows.
+std::vector<bool> PacksWithControls(const Layout& layout) {
+  std::vector<bool> result(layout.row_packs);
+  for (const PhaseLayout& phase : layout.phases) {
+    for (const auto [row, column] : phase.jacobian) {
+      if (row < phase.states || column < phase.states || column >= phase.states + phase.controls)
+        continue;
+      for (int block = 0; block < phase.blocks; ++block) {
+        std::fill_n(result.begin() + phase.RowsOf(block) + phase.Slot(row), phase.degree, true);
+      }
+    }
+  }
+  return result;
+}
 
 }  // namespace
 
@@ -32,15 +47,28 @@ Program::Program(Nlp& nlp)
       defect_compliance_(equality_weights_),
       equality_compliance_(equality_weights_),
       scratch_(packs()) {
-  const Limits limits = nlp.VariableLimits();
-  for (int i = 0; i < variable_packs_ * kLanes; ++i) {
-    const double lower = Numbers(limits.lower)[i], upper = Numbers(limits.upper)[i];
-    if (std::isinf(lower) && std::isinf(upper)) continue;
-    const double weight = std::max(Numbers(nlp.variable_weights())[i], kLeastWeight);
-    inequalities_.push_back({i, lower, upper, weight});
+  ListBounds();
+  WeighRows();
+}
+
+void Program::ListBounds() {
+  std::vector<bool> of_states(variable_packs_);
+  for (const PhaseLayout& phase : nlp_->layout().phases) {
+    for (int block = 0; block < phase.blocks; ++block) {
+      std::fill_n(of_states.begin() + phase.VariablesOf(block), phase.Slot(phase.states), true);
+    }
+  }
+  const Limits limits = nlp_->VariableLimits();
+  for (const bool states : {false, true}) {
+    hard_bounds_ = inequalities_.size();
+    for (int i = 0; i < variable_packs_ * kLanes; ++i) {
+      const double lower = Numbers(limits.lower)[i], upper = Numbers(limits.upper)[i];
+      if ((std::isinf(lower) && std::isinf(upper)) || of_states[i / kLanes] != states) continue;
+      const double weight = std::max(Numbers(nlp_->variable_weights())[i], kLeastWeight);
+      inequalities_.push_back({i, lower, upper, weight, states});
+    }
   }
   bounds_ = inequalities_.size();
-  WeighRows();
 }
 
 void Program::WeighRows() {
@@ -61,13 +89,15 @@ void Program::WeighRows() {
       }
     }
   }
+  const std::vector<bool> has_control = PacksWithControls(layout);
   const Limits limits = nlp_->RowLimits();
   for (int row = 0; row < layout.row_packs * kLanes; ++row) {
     if (Numbers(weights)[row] == 0 || Numbers(equality_weights_)[row] > 0) continue;
     const double lower = Numbers(limits.lower)[row], upper = Numbers(limits.upper)[row];
     const double weight = std::max(Numbers(weights)[row], kLeastWeight);
     if (lower < upper) {
-      inequalities_.push_back({variable_packs_ * kLanes + row, lower, upper, weight});
+      inequalities_.push_back(
+          {variable_packs_ * kLanes + row, lower, upper, weight, !has_control[row / kLanes]});
     } else {
       Numbers(equality_weights_)[row] = weight;
       Numbers(equality_compliance_)[row] = 1 / weight;
@@ -97,12 +127,16 @@ Trajectory Program::Store(const Iterate& at) const {
 }
 
 bool Program::Evaluate(Iterate& at) const {
-  for (const Inequality& bound : bounds()) {
-    double& value = Numbers(at.values)[bound.index];
-    value = std::clamp(value, bound.lower, bound.upper);
-  }
-  at.objective = nlp_->Evaluate(Variables(at.values), Rows(at.values));
-  return !std::isnan(at.objective);
+  const auto evaluate_within = [&](std::span<const Inequality> limits) {
+    for (const Inequality& bound : limits) {
+      double& value = Numbers(at.values)[bound.index];
+      value = std::clamp(value, bound.lower, bound.upper);
+    }
+    at.objective = nlp_->Evaluate(Variables(at.values), Rows(at.values));
+    return !std::isnan(at.objective);
+  };
+  return evaluate_within(bounds().first(hard_bounds_)) ||
+         (bounds_ > hard_bounds_ && evaluate_within(bounds()));
 }
 
 bool Program::Differentiate(Iterate& at) const {
@@ -111,9 +145,9 @@ bool Program::Differentiate(Iterate& at) const {
 
 double Program::Penalty(const Vector& values) const {
   double sum = WeightedDot(equality_weights_, Rows(values), Rows(values));
-  for (const Inequality& row : limited_rows()) {
-    const double excess = Excess(row, Numbers(values)[row.index]);
-    sum += row.weight * excess * excess;
+  for (const Inequality& limit : penalized()) {
+    const double excess = Excess(limit, Numbers(values)[limit.index]);
+    sum += limit.weight * excess * excess;
   }
   return sum / 2;
 }
@@ -122,13 +156,14 @@ double Program::Norm(const Vector& change) const {
   return std::sqrt(WeightedDot(nlp_->variable_weights(), change, change));
 }
 
-// Leaves each row's violation in the scratch vector.
+// Leaves each violation in the scratch vector.
 double Program::LargestViolation(const Vector& values) {
   Scale(Rows(scratch_), 1, Rows(values));
-  for (const Inequality& row : limited_rows()) {
-    Numbers(scratch_)[row.index] = Excess(row, Numbers(values)[row.index]);
+  Fill(Variables(scratch_), 0);
+  for (const Inequality& limit : penalized()) {
+    Numbers(scratch_)[limit.index] = Excess(limit, Numbers(values)[limit.index]);
   }
-  return MaxNorm(Rows(scratch_));
+  return MaxNorm(scratch_);
 }
 
 Errors Program::ErrorsOf(const Iterate& at) {

@@ -14,6 +14,8 @@ struct Inequality {
   double lower;
   double upper;
   double weight;  // Its share in an integral over the phase.
+  // With no control in it, its multiplier may be an impulse, all at this one point.
+  bool impulsive = false;
 };
 
 // The variables and the rows share one vector, so that a bound and a row are treated alike.
@@ -42,12 +44,14 @@ class Program {
   Span Rows(Vector& both) const { return Span(both).subspan(variable_packs_); }
   ConstSpan Rows(const Vector& both) const { return ConstSpan(both).subspan(variable_packs_); }
 
-  // The bounds, and then the rows.
+  // The bounds, and then the rows. A control or a static never leaves its bounds. A state may, as a
+  // row may, because to move it back would break the dynamics; so both count in the penalty term.
   const std::vector<Inequality>& inequalities() const { return inequalities_; }
   std::span<const Inequality> bounds() const { return std::span(inequalities_).first(bounds_); }
-  std::span<const Inequality> limited_rows() const {
-    return std::span(inequalities_).subspan(bounds_);
+  std::span<const Inequality> penalized() const {
+    return std::span(inequalities_).subspan(hard_bounds_);
   }
+  bool IsRow(const Inequality& limit) const { return limit.index >= variable_packs_ * kLanes; }
   // For each row: the weight of its square in the penalty term if it is an equality, and else 0.
   const Vector& equality_weights() const { return equality_weights_; }
   // 1/weight on the defects, or on the equalities of paths and junctions; 0 elsewhere.
@@ -58,12 +62,13 @@ class Program {
   Iterate Load(const Trajectory& trajectory) const;
   Trajectory Store(const Iterate& at) const;
 
-  // Moves x within its bounds, and sets the rows and the objective. False if one is not finite.
+  // Enforces the bounds that x never leaves, and sets the rows and the objective. False if one is
+  // not finite, even with the states within their bounds.
   bool Evaluate(Iterate& at) const;
   // Sets the gradient, and the Nlp's Jacobian and Hessian. False if one is not finite.
   bool Differentiate(Iterate& at) const;
 
-  // P of (E7.2): half the integral of the squared violations of the rows in `values`.
+  // P of (E7.2): half the integral of the squared violations in `values`.
   double Penalty(const Vector& values) const;
   double LargestViolation(const Vector& values);
   // The norm of (E5.4), of the variables in `change`.
@@ -72,11 +77,13 @@ class Program {
   Errors ErrorsOf(const Iterate& at);
 
  private:
+  void ListBounds();
   void WeighRows();
 
   Nlp* nlp_;
   int variable_packs_;
   std::vector<Inequality> inequalities_;
+  size_t hard_bounds_ = 0;
   size_t bounds_ = 0;
   Vector equality_weights_, defect_compliance_, equality_compliance_;
   Vector scratch_;

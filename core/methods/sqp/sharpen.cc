@@ -105,6 +105,7 @@ std::optional<std::vector<Arc>> WithContactsOpened(const ArcModel& model,
 struct Attempt {
   std::optional<Outcome> verified;
   std::optional<std::vector<Arc>> better_arcs;
+  std::optional<Trajectory> better_start;
 };
 
 Trajectory FirstStart(const ArcModel& model, const Structure& structure, const Trajectory& rough) {
@@ -132,7 +133,7 @@ Attempt Try(const Task& task, const Structure& first, const Trajectory& rough) {
     }
     DirectForm form = DirectFormOf(model, result.trajectory);
     if (auto arcs = WithContactsOpened(model, structure, form.trajectory)) {
-      return {.better_arcs = std::move(arcs)};
+      return {.better_arcs = std::move(arcs), .better_start = std::move(form.trajectory)};
     }
     Outcome outcome{
         Ending::kConverged, std::move(form.trajectory), "", {{"kkt_error", result.kkt_error}}};
@@ -144,7 +145,9 @@ Attempt Try(const Task& task, const Structure& first, const Trajectory& rough) {
       return {.verified = std::move(outcome)};
     }
     // An error that refinement does not lower comes from the structure.
-    if (!may_go_on || figures.Error() > last_error / 2) break;
+    if (!may_go_on || figures.Error() > last_error / 2 ||
+        figures.convergence_error > figures.Error() / 2)
+      break;
     last_error = figures.Error();
     figures.arcs.clear();
     const std::vector<Mesh> finer = RefinedMeshes(task.functions, outcome.trajectory, figures, 0);
@@ -177,15 +180,18 @@ bool IsAsGood(const Task& task, const Outcome& sharp, const Outcome& rough) {
 std::optional<Outcome> SharpenJunctions(const Task& task, const Outcome& outcome) {
   if (!task.settings.refine) return std::nullopt;
   std::optional<std::vector<Arc>> arcs = sqp::EstimatedArcs(task, outcome);
+  std::optional<Trajectory> start;
   for (int tries = 0; arcs && tries < sqp::kMostStructures; ++tries) {
-    const std::optional<sqp::Structure> structure = sqp::StructureOf(task, *std::move(arcs));
+    const std::optional<sqp::Structure> structure =
+        sqp::StructureOf(task, outcome.trajectory, *std::move(arcs));
     if (!structure || !sqp::HasWork(*structure) || task.monitor.stop() != Monitor::Stop::kNone)
       break;
     task.monitor.Enter("sqp");
-    sqp::Attempt attempt = sqp::Try(task, *structure, outcome.trajectory);
+    sqp::Attempt attempt = sqp::Try(task, *structure, start ? *start : outcome.trajectory);
     if (attempt.verified && sqp::IsAsGood(task, *attempt.verified, outcome))
       return std::move(attempt.verified);
     arcs = std::move(attempt.better_arcs);
+    if (attempt.better_start) start = std::move(attempt.better_start);
   }
   return std::nullopt;
 }

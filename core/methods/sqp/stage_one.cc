@@ -21,9 +21,19 @@ constexpr double kAcceptableSlack = 100;
 constexpr int kAcceptableIterations = 5;
 constexpr double kRunaway = 1e9;  // In units of a variable's size.
 constexpr double kShortestStep = 1e-4;
-constexpr double kMostPenaltyTerm = 1;  // P* of (E7.5).
+constexpr double kLeastCeiling = 100;
 constexpr double kNoPenaltyTerm = 1e-12;
 constexpr int kMostRestarts = 30;
+constexpr double kMostDamping = 1e6;
+// A longer step onto the linearised constraints leaves the region where they mean anything.
+constexpr double kLongestRestoration = 2;
+
+// It sets in when no step is found, rises after a step that had to be cut, and fades after a whole
+// one.
+double NextElasticity(double elasticity, double step) {
+  if (elasticity == 0) return step == 0 ? 1e-3 : 0;
+  return std::clamp(elasticity * (step == 1 ? 0.2 : step > 0 ? 2 : 10), 1e-9, 1e9);
+}
 
 class StageOne {
  public:
@@ -59,6 +69,8 @@ class StageOne {
   Iterate at_, trial_;
   Errors errors_;
   double damping_ = 0;  // The least delta. It keeps the directions where the model holds.
+  double ceiling_ = 0;  // P* of (E7.5).
+  double least_penalty_ = 0;
   int iterations_ = 0;
   int restarts_ = 0;
   std::string reason_;
@@ -73,6 +85,10 @@ Outcome StageOne::Solve(const Trajectory& start) {
     return {monitor_.ShouldStop() ? Ending::kStopped : Ending::kFailed, start,
             "the functions are not finite at the start"};
   }
+  // Stiff dynamics have huge defects, which must not outweigh the objective.
+  ceiling_ = std::max(kLeastCeiling, program_.Penalty(at_.values));
+  least_penalty_ = options_.penalty * kLeastCeiling / ceiling_;
+  merit_.set_penalty(least_penalty_);
   subproblem_.GuessWorkingSet(at_);
   Ending ending = Run(start.has_multipliers);
   if (ending == Ending::kFailed && monitor_.ShouldStop()) ending = Ending::kStopped;
@@ -128,25 +144,25 @@ std::optional<Ending> StageOne::Restore(double shortest) {
     if (monitor_.ShouldStop()) return Ending::kStopped;
     const double gain = direction != nullptr ? before - PenaltyAfter(*direction) : 0;
     const bool consistent = gain > 0.9 * before;
-    const double step = gain > 0 && (consistent || elasticity > 0)
-                            ? RestorationStep(*direction, gain, elasticity > 0 ? 1e-3 : 0.1)
-                            : 0;
+    const double norm = consistent ? program_.Norm(direction->change) : INFINITY;
+    const bool usable = gain > 0 && (elasticity > 0 || norm < kLongestRestoration);
+    const double step = usable ? RestorationStep(*direction, gain, elasticity > 0 ? 1e-3 : 0.1) : 0;
     errors_.kkt = errors_.infeasibility = program_.LargestViolation(at_.values);
     if (step > 0 && !Report(Iteration::Stage::kRestoring, step, direction)) return Ending::kStopped;
     const double after = program_.Penalty(at_.values);
-    if (after < kNoPenaltyTerm || (consistent && program_.Norm(direction->change) <= shortest)) {
+    if (after < std::max(kNoPenaltyTerm, shortest * shortest) || norm <= shortest) {
       return std::nullopt;
     }
     idle = after > (1 - 1e-4) * before ? idle + 1 : 0;
-    if (idle > 8 && direction != nullptr) {
+    if (idle > 8) {
+      // gain*elasticity is about the square of P's slope, which is 0 at a point of least violation.
+      if (direction == nullptr || !(std::abs(gain) * std::max(1.0, elasticity) < 1e-2 * before)) {
+        return Fail("the search for a feasible point makes no progress");
+      }
       Scale(at_.multipliers, elasticity, direction->multipliers);
       return Ending::kInfeasible;
     }
-    if (elasticity == 0) {
-      elasticity = step == 0 ? 1e-2 : 0;
-    } else {
-      elasticity = std::clamp(elasticity * (step == 1 ? 0.2 : step > 0 ? 2 : 10), 1e-9, 1e9);
-    }
+    elasticity = NextElasticity(elasticity, step);
   }
   return Fail(absl::StrFormat("the constraints are still violated by %.1e after %d iterations",
                               errors_.infeasibility, options_.max_iterations));
@@ -180,6 +196,11 @@ const Direction* StageOne::NewtonDirection() {
   for (;;) {
     const Direction* direction = subproblem_.Newton(at_, damping_);
     if (direction == nullptr) return nullptr;
+    // An unsolved subproblem gets easier as it gets more convex.
+    if (!direction->solved && direction->convexification < 1) {
+      damping_ = std::max(10 * direction->convexification, 1e-2);
+      continue;
+    }
     // So long a direction comes from a lack of curvature, and says nothing of the problem.
     const double reach = 5 * std::max(1.0, program_.Norm(at_.values));
     const double excess = program_.Norm(direction->change) / reach;
@@ -196,10 +217,10 @@ const Direction* StageOne::NewtonDirection() {
 // Rule (4.3.12), with the guard (E7.5). It moves the iterate and differentiates there, or returns
 // 0.
 double StageOne::ArmijoStep(const Direction& direction) {
-  merit_.set_penalty(std::max(options_.penalty, merit_.penalty() * 0.1));
+  merit_.set_penalty(std::max(least_penalty_, merit_.penalty() * 0.1));
   const double slope = std::min(0.0, merit_.AdjustPenalty(at_, direction));
   const double before = merit_.At(at_), rounding = 1e-13 * std::max(1.0, std::abs(before));
-  const double ceiling = std::max(kMostPenaltyTerm, program_.Penalty(at_.values));
+  const double ceiling = std::max(ceiling_, program_.Penalty(at_.values));
   for (double step = 1; step >= kShortestStep; step *= options_.backtrack) {
     Scale(trial_.multipliers, 1 - step, at_.multipliers);
     AddScaled(trial_.multipliers, trial_.multipliers, step, direction.multipliers);
@@ -213,22 +234,23 @@ double StageOne::ArmijoStep(const Direction& direction) {
     if (step < 0.2) damping_ = std::max(4 * direction.convexification, 1e-4);
     return step;
   }
-  damping_ = std::max(10 * direction.convexification, 1e-2);
+  damping_ = std::max(damping_, 2 * direction.convexification);
   return 0;
 }
 
 // After a subproblem that gave no step, the method goes back to the restoration and step (i).
 std::optional<Ending> StageOne::Restart() {
   if (monitor_.ShouldStop()) return Ending::kStopped;
-  if (++restarts_ > kMostRestarts) {
+  if (++restarts_ > kMostRestarts || damping_ > kMostDamping) {
     return Fail(absl::StrFormat("no step makes progress, at a KKT error of %.1e", errors_.kkt));
   }
+  damping_ = std::max(4 * damping_, 1e-2);
   program_.Differentiate(at_);
   if (const std::optional<Ending> ending = Restore(options_.restoration / (10 * restarts_))) {
     return ending;
   }
   EstimateMultipliers();
-  merit_.set_penalty(options_.penalty);
+  merit_.set_penalty(least_penalty_);
   return std::nullopt;
 }
 

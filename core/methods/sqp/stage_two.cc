@@ -16,10 +16,13 @@ namespace {
 
 // epsilon_2. The step is still taken, and leaves an error of about its square.
 constexpr double kShortDirection = 1e-6;
+constexpr double kCloseDirection = 1e-2;
 // A start that needs a longer direction, or more of them, is too far off for full steps.
 constexpr double kLongDirection = 10;
 constexpr int kMostIterations = 15;
+// A structure whose subproblems keep lacking a minimum leads to a saddle point.
 constexpr double kMostConvexification = 1;
+constexpr int kMostConvexified = 3;
 // One step may take this share off a piece. After so many such steps in a row it counts as gone.
 constexpr double kMostShrinking = 0.75;
 constexpr int kMostShrinkingSteps = 3;
@@ -57,11 +60,15 @@ StageTwoResult StageTwo::Solve(const Trajectory& start) {
   subproblem_.GuessWorkingSet(at_);
   if (!start.has_multipliers && !EstimateMultipliers()) return {};
   Direction direction;
-  for (int iteration = 0; iteration < kMostIterations; ++iteration) {
+  for (int iteration = 0, convexified = 0; iteration < kMostIterations; ++iteration) {
     const Direction* newton = subproblem_.Newton(at_, 0, kMostConvexification);  // Step (ix).
     if (newton == nullptr) break;
     direction = *newton;
-    if (!ShiftJunctions(direction)) break;  // Step (vii).
+    convexified += direction.convexification > 0;
+    if (convexified > kMostConvexified) break;
+    // The junctions' conditions mean little until the pieces are all but solved.
+    const bool shifting = program_.Norm(direction.change) <= kCloseDirection;
+    if (shifting && !ShiftJunctions(direction)) break;  // Step (vii).
     const double step = LongestStep(direction), norm = program_.Norm(direction.change);
     if (shrinking_steps_ >= kMostShrinkingSteps) {
       return {.trajectory = program_.Store(at_), .vanishing_piece = shrinking_piece_};
@@ -86,8 +93,15 @@ bool StageTwo::Linearize() {
   return program_.Differentiate(at_);
 }
 
+// Step (i), as if the equalities held: on a short piece, even a small misfit would swamp the
+// result.
 bool StageTwo::EstimateMultipliers() {
-  const Direction* direction = subproblem_.FirstOrder(at_);
+  Iterate fitting = at_;
+  Fill(program_.Rows(fitting.values), 0);
+  for (const Inequality& limit : program_.penalized()) {
+    Numbers(fitting.values)[limit.index] = Numbers(at_.values)[limit.index];
+  }
+  const Direction* direction = subproblem_.FirstOrder(fitting);
   if (direction == nullptr) return false;
   at_.multipliers = direction->multipliers;
   return program_.Differentiate(at_);
@@ -104,7 +118,7 @@ bool StageTwo::ShiftJunctions(Direction& direction) {
   std::vector<Direction> responses(count);
   std::vector<double> slopes(static_cast<size_t>(count) * count);
   for (int k = 0; k < count; ++k) {
-    subproblem_.Respond(RowOf(model_.pins()[k]), responses[k].change, responses[k].multipliers);
+    responses[k] = subproblem_.Response(RowOf(model_.pins()[k]));
     AddScaled(probed, reached, kProbe, responses[k].change);
     const std::vector<double> defects = model_.JunctionDefects(nlp_.Store(probed));
     for (int i = 0; i < count; ++i) slopes[i * count + k] = (shifts[i] - defects[i]) / kProbe;

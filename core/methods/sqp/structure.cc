@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <tuple>
 #include <utility>
 
 #include "core/analysis/mesh_refinement.h"
+#include "core/expr/derivatives.h"
 #include "core/transcription/dependence.h"
 
 namespace bolza::sqp {
@@ -27,20 +29,25 @@ std::vector<double> FixedCuts(const Phase& phase) {
   return cuts;
 }
 
-// Whether `next` can begin at the instant when `arc` ends. If H is curved in the controls, they are
-// continuous, and then only two constraints on them can meet.
+// Where H is curved in the controls, they are continuous.
+bool ControlsMayJump(const Task& task, int p) {
+  const std::vector<bool> linear = LinearControls(task.functions, p);
+  return std::count(linear.begin(), linear.end(), true) > 0;
+}
+
+// Whether `next` can begin at the instant when `arc` ends. Continuous controls usually leave a gap
+// beside a state's arc, however short.
 bool CanSwitch(const Task& task, const Arc& arc, const Arc& next, bool controls_jump) {
   if (arc.phase != next.phase || arc.start == arc.end || next.start == next.end) return false;
   if (arc.limit == next.limit) return controls_jump && arc.upper != next.upper;
   const PathLimit &first = LimitOf(task, arc), &second = LimitOf(task, next);
   if (first.kind == PathLimit::Kind::kControl && second.kind == first.kind) return false;
-  return controls_jump || (first.HasControl() && second.HasControl());
+  return controls_jump || next.start < arc.end || (first.HasControl() && second.HasControl());
 }
 
 void MeetAtSwitches(const Task& task, const Trajectory& trajectory, std::vector<Arc>& arcs) {
   for (Arc& arc : arcs) {
-    const std::vector<bool> linear = LinearControls(task.functions, arc.phase);
-    const bool controls_jump = std::count(linear.begin(), linear.end(), true) > 0;
+    const bool controls_jump = ControlsMayJump(task, arc.phase);
     double nearest =
         (controls_jump ? 1 : kNearSwitch) * LengthAt(trajectory.phases[arc.phase].mesh, arc.end);
     Arc* partner = nullptr;
@@ -105,13 +112,53 @@ void PlaceArcs(PhaseStructure& phase) {
     arc.first_cut = CutAt(cuts, arc.start);
     arc.last_cut = CutAt(cuts, arc.end);
   }
-  for (const PlacedArc& arc : phase.arcs) {
-    for (const PlacedArc& next : phase.arcs) {
-      Cut& cut = cuts[arc.last_cut];
-      if (next.first_cut == arc.last_cut && !arc.IsContact() && !next.IsContact() &&
-          cut.kind != Cut::Kind::kFixed) {
+}
+
+// Whether two constraints on the controls hold them back from the same side. Then one takes over
+// from the other at a corner, with no jump.
+bool MeetAtCorner(const Task& task, const Trajectory& rough, const Arc& arc, const Arc& next) {
+  if (arc.order != 0 || next.order != 0 || arc.limit == next.limit) return false;
+  const Phase& phase = task.model.phases[arc.phase];
+  const Function& function = task.functions.phases[arc.phase];
+  std::vector<double> point(phase.states.size() + phase.controls.size());
+  rough.phases[arc.phase].VariablesAt(phase, arc.end, point);
+  point.insert(point.end(), rough.statics.begin(), rough.statics.end());
+  point.push_back(arc.end);
+  Graph graph = task.model.graph;
+  const std::vector<Expr> controls = SymbolsOf(phase.controls);
+  const auto slopes = [&](const Arc& of) {
+    return graph.Evaluate(Gradient(graph, ExpressionOf(phase, LimitOf(task, of)), controls),
+                          std::span(function.inputs).first(point.size()), point);
+  };
+  const std::vector<double> first = slopes(arc), second = slopes(next);
+  const double agreement = std::inner_product(first.begin(), first.end(), second.begin(), 0.0);
+  return (arc.upper == next.upper ? agreement : -agreement) > 0;
+}
+
+void MarkSwitches(const Task& task, const Trajectory& rough, PhaseStructure& phase) {
+  for (int a = 0; a < std::ssize(phase.arcs); ++a) {
+    const PlacedArc& arc = phase.arcs[a];
+    Cut& cut = phase.cuts[arc.last_cut];
+    if (arc.IsContact() || cut.kind == Cut::Kind::kFixed) continue;
+    for (int n = 0; n < std::ssize(phase.arcs); ++n) {
+      const PlacedArc& next = phase.arcs[n];
+      if (next.first_cut != arc.last_cut || next.IsContact()) continue;
+      if (arc.order != next.order && !ControlsMayJump(task, arc.phase)) {
+        cut.arc = arc.order > next.order ? a : n;
+      } else if (!MeetAtCorner(task, rough, arc, next)) {
         cut.kind = Cut::Kind::kSwitch;
       }
+    }
+  }
+}
+
+// Finds the arcs that go on from one phase into the next.
+void LinkArcs(PhaseStructure& before, PhaseStructure& after) {
+  for (PlacedArc& arc : before.arcs) {
+    if (arc.IsContact() || arc.last_cut + 1 < std::ssize(before.cuts)) continue;
+    for (PlacedArc& next : after.arcs) {
+      if (next.IsContact() || next.first_cut > 0) continue;
+      if (next.name == arc.name && next.upper == arc.upper) arc.goes_on = next.goes_back = true;
     }
   }
 }
@@ -150,7 +197,8 @@ std::vector<Arc> EstimatedArcs(const Task& task, const Outcome& outcome) {
   return arcs;
 }
 
-std::optional<Structure> StructureOf(const Task& task, std::vector<Arc> arcs) {
+std::optional<Structure> StructureOf(const Task& task, const Trajectory& rough,
+                                     std::vector<Arc> arcs) {
   std::erase_if(arcs, [&](const Arc& arc) { return IsVoid(task, arc); });
   if (std::ssize(arcs) > kMostCuts) return std::nullopt;
   JoinTouching(arcs);
@@ -164,6 +212,8 @@ std::optional<Structure> StructureOf(const Task& task, std::vector<Arc> arcs) {
     if (!task.model.phases[p].combs.empty()) return std::nullopt;
     for (const double tau : FixedCuts(task.model.phases[p])) structure[p].cuts.push_back({tau});
     PlaceArcs(structure[p]);
+    MarkSwitches(task, rough, structure[p]);
+    if (p > 0) LinkArcs(structure[p - 1], structure[p]);
     inner_cuts += structure[p].cuts.size() - 2;
     if (inner_cuts > kMostCuts || !IsRegular(task, p, structure[p])) return std::nullopt;
   }

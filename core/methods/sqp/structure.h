@@ -13,9 +13,9 @@ struct Cut {
   // What places it.
   enum class Kind {
     kFixed,     // The model does: an end of the phase, a breakpoint, the end of a fraction.
-    kJunction,  // (5.3.1.2): on the free side, the arc's equality holds as well.
+    kJunction,  // (5.3.1.2): just outside the arc, its equality holds as well.
     kContact,   // (5.3.1.3): the constraint's time derivative is 0.
-    kSwitch,    // (5.3.2.3): one arc gives way to another, and the Hamiltonian does not jump.
+    kSwitch,    // (5.3.2.3): a control jumps from one arc to the next, and H does not.
   };
 
   double tau;
@@ -27,6 +27,9 @@ struct Cut {
 struct PlacedArc : Arc {
   int first_cut = 0;
   int last_cut = 0;
+  // Whether it is one arc with one of the phase before, or after.
+  bool goes_back = false;
+  bool goes_on = false;
 
   bool IsContact() const { return first_cut == last_cut; }
   bool Covers(int piece) const { return first_cut <= piece && piece < last_cut; }
@@ -44,7 +47,8 @@ std::vector<Arc> EstimatedArcs(const Task& task, const Outcome& outcome);
 
 // Only ends that are equal share a cut. Nothing if stage two cannot work with these arcs: no
 // control reaches a constraint, a control is singular, or there are too many.
-std::optional<Structure> StructureOf(const Task& task, std::vector<Arc> arcs);
+std::optional<Structure> StructureOf(const Task& task, const Trajectory& rough,
+                                     std::vector<Arc> arcs);
 
 // The arcs, with their ends where the cuts are now.
 std::vector<Arc> ArcsOf(const Structure& structure);

@@ -9,207 +9,107 @@
 namespace bolza::sqp {
 namespace {
 
-// Stiffer, and the Riccati recursion cancels away too many digits.
-constexpr double kTight = 1e-9;
-// Tight constraints join the working set one at a time, and loose ones by whole arcs.
-constexpr double kLoosest = 1e-1;
-constexpr double kTightening = 1e-2;
-constexpr int kMostBoldSteps = 4;
-constexpr int kMostLooseSteps = 12;
-constexpr int kMostTightSteps = 60;
+constexpr int kMostWarmSteps = 6;
+constexpr int kMostFinalSteps = 4;
 // Violations and wrong signs below these are rounding.
 constexpr double kLeastViolation = 1e-12;
 constexpr double kLeastMultiplier = 1e-11;
-constexpr double kAccuracy = 1e-6;
-constexpr double kFirstConvexification = 1e-3;
+// A point is guessed to be active if its multiplier is this many times its distance to the limit.
+constexpr double kActiveRatio = 1e3;
+constexpr double kMostFirstOrderConvexification = 1e6;
 
 }  // namespace
 
 Subproblem::Subproblem(Program& program)
     : program_(&program),
-      solver_(program.nlp().layout(), program.nlp().workers()),
-      regularization_(program.nlp().Regularization(1e-30)),
+      problem_(program),
       sides_(program.inequalities().size()),
-      center_(program.packs()),
-      current_{center_, center_},
-      candidate_{center_, center_},
-      diagonal_(center_),
-      rhs_(center_),
-      held_(center_) {}
+      current_{Vector(program.packs()), Vector(program.packs())},
+      candidate_(current_),
+      no_multipliers_(program.packs()) {}
 
 void Subproblem::GuessWorkingSet(const Iterate& at) {
   for (size_t i = 0; i < sides_.size(); ++i) {
     const Inequality& limit = program_->inequalities()[i];
     const double push = Numbers(at.multipliers)[limit.index] / limit.weight;
-    const double excess = Excess(limit, Numbers(at.values)[limit.index] + 1e-3 * push);
+    const double excess = Excess(limit, Numbers(at.values)[limit.index] + push / kActiveRatio);
     sides_[i] = static_cast<int8_t>((excess > 0) - (excess < 0));
   }
 }
 
+int Subproblem::WorkingSetSize() const {
+  return static_cast<int>(sides_.size() - std::count(sides_.begin(), sides_.end(), 0));
+}
+
 const Direction* Subproblem::Newton(const Iterate& at, double least, double most) {
-  center_ = at.multipliers;
-  elasticity_ = 0;
-  return Solve(at, at.gradient, least, most);
+  return Solve({&at, at.gradient, at.multipliers, 0, most}, least);
 }
 
 const Direction* Subproblem::FirstOrder(const Iterate& at) {
   program_->nlp().matrix().ClearHessian();
-  Fill(center_, 0);
-  elasticity_ = 0;
-  return Solve(at, at.gradient, 1, 1e6);
+  return Solve({&at, at.gradient, no_multipliers_, 0, kMostFirstOrderConvexification}, 1);
 }
 
 const Direction* Subproblem::Restoration(const Iterate& at, double elasticity) {
-  Nlp& nlp = program_->nlp();
-  nlp.matrix().ClearHessian();
-  Fill(center_, 0);
-  elasticity_ = elasticity;
-  if (elasticity > 0 && !elastic_solver_) {
-    elastic_solver_.emplace(nlp.layout(), nlp.workers(), KktSolver::Defects::kElastic);
-  }
-  return Solve(at, {}, 1, 1e6);
+  program_->nlp().matrix().ClearHessian();
+  return Solve({&at, {}, no_multipliers_, elasticity, kMostFirstOrderConvexification}, 1);
 }
 
-const Direction* Subproblem::Solve(const Iterate& at, ConstSpan gradient, double delta,
-                                   double most) {
-  at_ = &at;
-  gradient_ = gradient;
-  most_convexification_ = most;
-  candidate_.convexification = delta;
-  candidate_.steps = 0;
-  broken_ = false;
+const Direction* Subproblem::Solve(const EqualityProblem::Terms& terms, double delta) {
+  problem_.Pose(terms);
+  current_.steps = 0;
+  current_.convexification = delta;
+  current_.solved = Settle(/*feasible=*/false);  // The last working set is often nearly right.
+  if (current_.solved || sides_.empty()) return current_.solved ? &current_ : nullptr;
 
-  // The last working set is often right, or nearly so.
-  const std::vector<int8_t> first_sides = sides_;
-  compliance_ = kTight;
-  bool solved = Settle(kMostBoldSteps, /*search=*/false);
-  if (!solved && !broken_) {
-    sides_ = first_sides;
-    candidate_.convexification = delta;
-    for (compliance_ = kLoosest; compliance_ > 2 * kTight && !broken_; compliance_ *= kTightening) {
-      Settle(kMostLooseSteps, /*search=*/true);
-      for (size_t i = 0; i < sides_.size(); ++i) {
-        const int index = program_->inequalities()[i].index;
-        const bool gives = i >= program_->bounds().size() && elasticity_ > 0;
-        if (!gives) Numbers(center_)[index] = Numbers(current_.multipliers)[index];
-      }
-    }
-    compliance_ = kTight;
-    solved = !broken_ && Settle(kMostTightSteps, /*search=*/true);
+  Fill(current_.change, 0);
+  Scale(current_.multipliers, 1, terms.center);
+  if (!phase_one_.Run(problem_, current_, candidate_, sides_)) return nullptr;
+  if (current_.solved) {
+    // Where active constraints depend on each other, no working set may have the right signs.
+    interior_ = current_;
+    if (Settle(/*feasible=*/true)) return &current_;
+    interior_.steps = current_.steps;
+    std::swap(current_, interior_);
   }
-  if (broken_) return nullptr;
-  if (current_.convexification > delta) last_convexification_ = current_.convexification;
-  current_.solved = solved;
-  current_.steps = candidate_.steps;
+  for (const Inequality& limit : program_->inequalities()) {
+    double& multiplier = Numbers(current_.multipliers)[limit.index];
+    if (std::isinf(multiplier > 0 ? limit.upper : limit.lower)) multiplier = 0;
+  }
   return &current_;
 }
 
-// Algorithm 5.8 at one compliance. Returns whether the working set has settled.
-bool Subproblem::Settle(int most_steps, bool search) {
-  bool settled = false;
-  for (int step = 0; step < most_steps && !settled; ++step) {
-    broken_ = !SolveEqualityProblem();
-    if (broken_) return false;
+// Algorithm 5.8. Until there is a feasible point to keep, it takes whole steps, for as long as each
+// leaves less to change than the one before. Returns whether the working set has settled.
+bool Subproblem::Settle(bool feasible) {
+  candidate_.convexification = current_.convexification;
+  size_t last_count = SIZE_MAX;
+  for (int step = 0; step < (feasible ? kMostFinalSteps : kMostWarmSteps); ++step) {
+    if (!SolveForWorkingSet()) return false;
+    if (feasible && candidate_.convexification > current_.convexification) return false;
     FindCrossings();
-    settled = crossings_.empty();
-    // A search needs a point on the dynamics, with multipliers of the same objective.
-    const bool comparable = step > 0 && candidate_.convexification == current_.convexification;
-    const double length = search && comparable && !settled ? StepLength() : 1;
+    if (crossings_.empty()) {
+      std::swap(current_.change, candidate_.change);
+      std::swap(current_.multipliers, candidate_.multipliers);
+      current_.convexification = candidate_.convexification;
+      return true;
+    }
+    if (!feasible && crossings_.size() >= std::exchange(last_count, crossings_.size())) break;
+    const double length = feasible ? StepLength() : 1;
     for (const Crossing& crossing : crossings_) {
       if (crossing.at <= length) sides_[crossing.inequality] = crossing.side;
     }
-    current_.convexification = candidate_.convexification;
-    for (const auto part : {&Direction::change, &Direction::multipliers}) {
-      if (length == 1) {
-        std::swap(current_.*part, candidate_.*part);
-      } else {
-        Scale(current_.*part, 1 - length, current_.*part);
-        AddScaled(current_.*part, current_.*part, length, candidate_.*part);
-      }
-    }
-  }
-  for (size_t i = 0; i < sides_.size(); ++i) {
-    double& multiplier = Numbers(current_.multipliers)[program_->inequalities()[i].index];
-    if (sides_[i] * multiplier <= 0) multiplier = 0;
-  }
-  return settled;
-}
-
-double Subproblem::ComplianceOf(size_t i) const {
-  const bool row = i >= program_->bounds().size();
-  return (row && elasticity_ > 0 ? elasticity_ : compliance_) / program_->inequalities()[i].weight;
-}
-
-// Sets up the system for d and for the multipliers' change from `held_`, but for delta.
-void Subproblem::HoldWorkingSet() {
-  const Span dual = program_->Rows(diagonal_), force = program_->Variables(rhs_);
-  Fill(program_->Variables(diagonal_), 0);
-  Scale(dual, std::max(kTight, elasticity_), program_->equality_compliance());
-  if (elasticity_ > 0) AddScaled(dual, dual, elasticity_, program_->defect_compliance());
-  Fill(force, 0);
-  Scale(program_->Rows(rhs_), -1, program_->Rows(at_->values));
-  Scale(held_, -1, center_);
-  double* diagonal = Numbers(diagonal_);
-  double* rhs = Numbers(rhs_);
-  for (size_t i = 0; i < sides_.size(); ++i) {
-    const Inequality& limit = program_->inequalities()[i];
-    const bool row = i >= program_->bounds().size();
-    if (sides_[i] == 0) {
-      Numbers(held_)[limit.index] = rhs[limit.index] = 0;
-      diagonal[limit.index] = row ? kDropRow : 0;
-    } else {
-      diagonal[limit.index] = row ? ComplianceOf(i) : 1 / ComplianceOf(i);
-      rhs[limit.index] = GapOf(limit, sides_[i]) * (row ? 1 : diagonal[limit.index]);
-    }
-  }
-  AddScaled(force, force, 1, held_);
-  if (!gradient_.empty()) AddScaled(force, force, -1, gradient_);
-  program_->nlp().matrix().AddTransposedProduct(program_->Rows(held_), force);
-}
-
-// Raises delta until the equality problem has a minimum.
-bool Subproblem::Factor() {
-  Nlp& nlp = program_->nlp();
-  const Span primal = program_->Variables(diagonal_);
-  double& delta = candidate_.convexification;
-  for (double added = 0; delta <= most_convexification_;) {
-    if (delta > added) AddScaled(primal, primal, delta - added, nlp.variable_weights());
-    added = delta;
-    const KktSolver::Factored result =
-        solver().Factor({&nlp.matrix(), primal, program_->Rows(diagonal_), regularization_});
-    if (result != KktSolver::Factored::kNotConvex) return result == KktSolver::Factored::kConvex;
-    const double first =
-        last_convexification_ > 0 ? last_convexification_ / 4 : kFirstConvexification;
-    delta = std::max({5 * delta, first, 1e-12});
+    if (feasible) current_.MoveTowards(candidate_, length);
   }
   return false;
 }
 
-// Problem (EQP/SCOCP). Its solution is the candidate.
-bool Subproblem::SolveEqualityProblem() {
-  ++candidate_.steps;
-  HoldWorkingSet();
-  if (program_->nlp().workers().ShouldStop() || !Factor()) return false;
-  const Span d = program_->Variables(candidate_.change), rows = program_->Rows(candidate_.change);
-  Fill(program_->Variables(candidate_.multipliers), 0);
-  solver().Solve(program_->Variables(rhs_), program_->Rows(rhs_), d,
-                 program_->Rows(candidate_.multipliers), kAccuracy);
-  Fill(rows, 0);
-  program_->nlp().matrix().AddJacobianProduct(d, rows);
-  double* change = Numbers(candidate_.change);
-  double* multipliers = Numbers(candidate_.multipliers);
+bool Subproblem::SolveForWorkingSet() {
+  ++current_.steps;
   for (size_t i = 0; i < sides_.size(); ++i) {
-    const Inequality& limit = program_->inequalities()[i];
-    if (sides_[i] == 0) {
-      multipliers[limit.index] = 0;
-    } else if (i < program_->bounds().size()) {
-      multipliers[limit.index] = (change[limit.index] - GapOf(limit, sides_[i])) / ComplianceOf(i);
-    } else {
-      change[limit.index] = GapOf(limit, sides_[i]) + ComplianceOf(i) * multipliers[limit.index];
-    }
+    problem_.holds()[i] = sides_[i] == 0 ? Hold{} : problem_.HoldAt(i, sides_[i]);
   }
-  AddScaled(candidate_.multipliers, candidate_.multipliers, -1, held_);
-  return std::isfinite(SumNorm(candidate_.change) + SumNorm(candidate_.multipliers));
+  return problem_.Factor(candidate_.convexification) && problem_.Solve(candidate_, /*refine=*/true);
 }
 
 // A point leaves the working set if its multiplier has the wrong sign, and joins it if the
@@ -218,20 +118,23 @@ void Subproblem::FindCrossings() {
   crossings_.clear();
   for (int i = 0; i < std::ssize(sides_); ++i) {
     const Inequality& limit = program_->inequalities()[i];
-    const double multiplier = Numbers(candidate_.multipliers)[limit.index];
-    if (sides_[i] != 0 && sides_[i] * multiplier >= -kLeastMultiplier * limit.weight) continue;
-    const double compliance = ComplianceOf(i), change = Numbers(candidate_.change)[limit.index];
+    double& multiplier = Numbers(candidate_.multipliers)[limit.index];
+    if (sides_[i] != 0 && sides_[i] * multiplier >= -kLeastMultiplier * limit.weight) {
+      if (sides_[i] * multiplier < 0) multiplier = 0;
+      continue;
+    }
+    const double change = Numbers(candidate_.change)[limit.index];
     const double move = change - Numbers(current_.change)[limit.index];
-    const auto cross = [&](double beyond, int side) {
+    const auto cross = [&](double beyond, double stiffness, int side) {
       const double at = beyond * move > 0 ? std::max(0.0, 1 - beyond / move) : 0;
-      const double curvature = (side == 0 ? -move : move) * move / compliance;
-      crossings_.push_back({at, curvature, i, static_cast<int8_t>(side)});
+      crossings_.push_back({at, stiffness * move * move, i, static_cast<int8_t>(side)});
     };
-    if (sides_[i] != 0) cross(compliance * multiplier, 0);
-    const double reach = change + compliance * Numbers(center_)[limit.index];
+    const double held = problem_.holds()[i].stiffness;
+    if (sides_[i] != 0) cross(multiplier / held, -held, 0);
     for (const int side : {-1, 1}) {
-      const double beyond = reach - GapOf(limit, side);
-      if (side != sides_[i] && side * beyond > kLeastViolation) cross(beyond, side);
+      const Hold hold = problem_.HoldAt(i, side);
+      const double beyond = change - hold.gap + hold.force / hold.stiffness;
+      if (side != sides_[i] && side * beyond > kLeastViolation) cross(beyond, hold.stiffness, side);
     }
   }
 }
@@ -246,9 +149,9 @@ double Subproblem::StepLength() {
     const double move = Numbers(candidate_.change)[index] - Numbers(current_.change)[index];
     const double push =
         Numbers(candidate_.multipliers)[index] - Numbers(current_.multipliers)[index];
-    curvature += move * ((sides_[i] == 0 ? 0 : move / ComplianceOf(i)) - push);
+    curvature += move * (problem_.holds()[i].stiffness * move - push);
   }
-  if (!(curvature > 0)) return 1;
+  if (!(curvature > 0)) return 0;
   std::stable_sort(crossings_.begin(), crossings_.end(),
                    [](const Crossing& a, const Crossing& b) { return a.at < b.at; });
   double at = 0, slope = -curvature;
@@ -259,20 +162,7 @@ double Subproblem::StepLength() {
     slope = next_slope;
     curvature += crossing.curvature;
   }
-  return curvature > 0 ? std::min(1.0, at - slope / curvature) : 1;
-}
-
-void Subproblem::Respond(int row, Vector& change, Vector& multipliers) {
-  Fill(rhs_, 0);
-  Numbers(program_->Rows(rhs_))[row] = 1;
-  change.assign(program_->packs(), Pack{});
-  multipliers.assign(program_->packs(), Pack{});
-  solver().Solve(program_->Variables(rhs_), program_->Rows(rhs_), program_->Variables(change),
-                 program_->Rows(multipliers), kAccuracy);
-}
-
-int Subproblem::WorkingSetSize() const {
-  return static_cast<int>(sides_.size() - std::count(sides_.begin(), sides_.end(), 0));
+  return curvature > 0 ? std::min(1.0, at - slope / curvature) : at;
 }
 
 }  // namespace bolza::sqp
