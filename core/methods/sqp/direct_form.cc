@@ -345,10 +345,7 @@ DirectForm DirectFormOf(const ArcModel& model, const Trajectory& solution) {
     trajectory.junction_multipliers[j].resize(original.junctions[j].constraints.size());
     if (reached[j]) FitJunction(model.task(), j, trajectory);
   }
-  form.arcs = ArcsOf(structure);
-  std::stable_sort(form.arcs.begin(), form.arcs.end(), [](const Arc& a, const Arc& b) {
-    return std::pair(a.phase, a.start) < std::pair(b.phase, b.start);
-  });
+  form.structure = std::move(structure);
   return form;
 }
 

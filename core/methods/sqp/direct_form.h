@@ -7,8 +7,6 @@
 // and nu has impulses at the junctions, by which the costates jump along S_x.
 #pragma once
 
-#include <vector>
-
 #include "core/methods/sqp/arc_model.h"
 
 namespace bolza::sqp {
@@ -19,7 +17,7 @@ inline constexpr double kImpulseLength = 1e-9;
 
 struct DirectForm {
   Trajectory trajectory;  // With a node on every cut.
-  std::vector<Arc> arcs;  // With their orders and jumps, by phase and rising start.
+  Structure structure;    // Its arcs have their orders and jumps.
 };
 
 DirectForm DirectFormOf(const ArcModel& model, const Trajectory& solution);

@@ -7,6 +7,7 @@
 
 #include "core/analysis/mesh_refinement.h"
 #include "core/methods/refinement.h"
+#include "core/methods/sqp/arc_revision.h"
 #include "core/methods/sqp/direct_form.h"
 #include "core/methods/sqp/stage_two.h"
 
@@ -49,58 +50,6 @@ std::vector<Mesh> PieceMeshes(const Structure& structure, const std::vector<Mesh
   return parts;
 }
 
-// The arcs without a piece: its two cuts become one.
-std::vector<Arc> WithoutPiece(Structure structure, const Piece& piece) {
-  Cut &first = structure[piece.phase].cuts[piece.index], &second = (&first)[1];
-  first.tau = second.tau = first.kind == Cut::Kind::kFixed    ? first.tau
-                           : second.kind == Cut::Kind::kFixed ? second.tau
-                                                              : (first.tau + second.tau) / 2;
-  return ArcsOf(structure);
-}
-
-// Where a limit is passed most on one side of a contact point; the point itself if it is not.
-double PeakBeside(const ArcModel& model, const Trajectory& trajectory, const Arc& arc, int a,
-                  double tau, double neighbour) {
-  const PhaseTrajectory& path = trajectory.phases[arc.phase];
-  std::vector<double> variables(path.variables.columns());
-  const auto height = [&](double at) {
-    path.VariablesAt(model.task().model.phases[arc.phase], at, variables);
-    return (arc.upper ? 1 : -1) *
-           model.Evaluate(arc.phase, a, variables, trajectory.statics, at)[0];
-  };
-  double peak = tau, highest = height(tau);
-  for (double share = 1e-4; share < 0.4; share *= 1.3) {
-    const double at = tau + share * (neighbour - tau), value = height(at);
-    if (value <= highest) break;
-    highest = value;
-    peak = at;
-  }
-  return peak;
-}
-
-// Figure 5.7: a contact point with a violation on both sides is a short arc. Nothing if none is.
-std::optional<std::vector<Arc>> WithContactsOpened(const ArcModel& model,
-                                                   const Structure& structure,
-                                                   const Trajectory& trajectory) {
-  std::vector<Arc> arcs = ArcsOf(structure);
-  bool opened = false;
-  auto arc = arcs.begin();
-  for (const PhaseStructure& phase : structure) {
-    for (int a = 0; a < std::ssize(phase.arcs); ++a, ++arc) {
-      const int cut = phase.arcs[a].first_cut;
-      if (!phase.arcs[a].IsContact() || phase.cuts[cut].kind == Cut::Kind::kFixed) continue;
-      const double tau = arc->start;
-      const double start = PeakBeside(model, trajectory, *arc, a, tau, phase.cuts[cut - 1].tau);
-      const double end = PeakBeside(model, trajectory, *arc, a, tau, phase.cuts[cut + 1].tau);
-      if (start == tau || end == tau) continue;
-      arc->start = start;
-      arc->end = end;
-      opened = true;
-    }
-  }
-  return opened ? std::optional(std::move(arcs)) : std::nullopt;
-}
-
 // What one structure gives.
 struct Attempt {
   std::optional<Outcome> verified;
@@ -141,7 +90,7 @@ Attempt Try(const Task& task, const Structure& first, const Trajectory& rough) {
     if (!outcome.verification) break;
     Verification& figures = *outcome.verification;
     if (figures.passed()) {
-      figures.arcs = std::move(form.arcs);
+      figures.arcs = FinalArcs(model, form.structure, outcome.trajectory);
       return {.verified = std::move(outcome)};
     }
     // An error that refinement does not lower comes from the structure.
