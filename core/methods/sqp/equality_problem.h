@@ -41,6 +41,10 @@ class EqualityProblem {
     ConstSpan center;             // The multipliers at which nothing gives way.
     double elasticity = 0;        // If positive: the compliance of all rows, the defects too.
     double most_convexification = 0;
+    // The search for a working set ends after so many steps, or once the residuals are this share
+    // of the first and the duality gap this share of |d|^2.
+    int most_steps = 40;
+    double roughness = 0;
   };
 
   // The program must outlive the problem.
@@ -49,6 +53,7 @@ class EqualityProblem {
   // What the terms point to must last until the next call.
   void Pose(const Terms& terms);
   const Program& program() const { return *program_; }
+  const Terms& terms() const { return terms_; }
   // One for each of the program's inequalities.
   std::vector<Hold>& holds() { return holds_; }
   // The hold that keeps inequality i at its upper limit (side 1) or its lower one (side -1).

@@ -13,7 +13,6 @@ constexpr double kFirstProduct = 0.01;
 constexpr double kLastProduct = 1e-12;
 // The share of the start's residuals that may be left.
 constexpr double kLastResidual = 1e-9;
-constexpr int kMostSteps = 40;
 // Less convexification is tried by this factor, until so many tries have failed or the end is near.
 constexpr double kEasing = 0.1;
 constexpr int kMostRefusals = 2;
@@ -30,7 +29,8 @@ bool PhaseOne::Run(EqualityProblem& problem, Direction& estimate, Direction& scr
   int refusals = 0;
   double residual = 1, product = MeanProduct(0);
   estimate.solved = false;
-  for (int steps = 0; steps < kMostSteps && !estimate.solved && product < kMostProduct; ++steps) {
+  for (int steps = 0;
+       steps < problem.terms().most_steps && !estimate.solved && product < kMostProduct; ++steps) {
     ++estimate.steps;
     Stiffen(problem.holds());
     // As the active constraints stiffen, less convexification will do.
@@ -48,6 +48,11 @@ bool PhaseOne::Run(EqualityProblem& problem, Direction& estimate, Direction& scr
     residual *= 1 - *step;
     product = MeanProduct(0);
     estimate.solved = product <= kLastProduct && residual <= kLastResidual;
+    if (residual < problem.terms().roughness &&
+        product * total_weight_ <
+            problem.terms().roughness * std::pow(problem.program().Norm(estimate.change), 2)) {
+      break;
+    }
   }
   std::fill(sides.begin(), sides.end(), 0);
   for (const Side& side : sides_) {

@@ -17,6 +17,11 @@ constexpr double kLeastMultiplier = 1e-11;
 // A point is guessed to be active if its multiplier is this many times its distance to the limit.
 constexpr double kActiveRatio = 1e3;
 constexpr double kMostFirstOrderConvexification = 1e6;
+// Any direction that lowers P serves the restoration. If the exact one is hard to find, the
+// constraints probably contradict each other.
+constexpr double kRestorationRoughness = 0.1;
+constexpr int kMostElasticSteps = 40;
+constexpr int kMostExactSteps = 13;
 
 }  // namespace
 
@@ -52,7 +57,13 @@ const Direction* Subproblem::FirstOrder(const Iterate& at) {
 
 const Direction* Subproblem::Restoration(const Iterate& at, double elasticity) {
   program_->nlp().matrix().ClearHessian();
-  return Solve({&at, {}, no_multipliers_, elasticity, kMostFirstOrderConvexification}, 1);
+  return Solve({.at = &at,
+                .center = no_multipliers_,
+                .elasticity = elasticity,
+                .most_convexification = kMostFirstOrderConvexification,
+                .most_steps = elasticity > 0 ? kMostElasticSteps : kMostExactSteps,
+                .roughness = kRestorationRoughness},
+               1);
 }
 
 const Direction* Subproblem::Solve(const EqualityProblem::Terms& terms, double delta) {
