@@ -14,6 +14,8 @@ using Kind = PenaltyPoint::Kind;
 constexpr double kDefectFactor = 10;
 
 // The first barrier: from a guess, from the minimiser for a lower penalty, and from a solution.
+// The first two grow with the penalty term, which would otherwise press the iterates against their
+// bounds and allow only tiny steps.
 constexpr double kColdBarrier = 0.1;
 constexpr double kNextPenaltyBarrier = 1e-2;
 constexpr double kWarmBarrier = 1e-5;
@@ -62,10 +64,14 @@ void PenaltySubproblem::CloseElastics(double mu, Iterate& iterate) {
 }
 
 std::optional<Iterate> PenaltySubproblem::FirstIterate(const PenaltyPoint& from, double& mu) {
-  if (from.kind == Kind::kGuess) return problem_.ColdStart(from.point, mu = kColdBarrier);
+  const double penalty = problem_.elasticity()->penalty;
+  if (from.kind == Kind::kGuess) {
+    mu = kColdBarrier * std::max(1.0, penalty);
+    return problem_.ColdStart(from.point, mu);
+  }
   if (from.kind == Kind::kMinimizer) {
-    const double charge = problem_.elasticity()->penalty * from.violation.one;
-    mu = std::clamp(charge, kWarmBarrier, kNextPenaltyBarrier);
+    const double charge = penalty * from.violation.one;
+    mu = std::clamp(charge, kWarmBarrier, kNextPenaltyBarrier * std::max(1.0, charge));
     return problem_.WarmStart(from.point, mu);
   }
   std::optional<Iterate> first = problem_.WarmStart(from.point, mu = kWarmBarrier);
