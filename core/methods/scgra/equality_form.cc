@@ -14,6 +14,10 @@ Tape DurationsOf(const Model& model) {
   return {model.graph, SymbolsOf(model.statics), durations};
 }
 
+bool IsSame(const Vector& x, const Vector& y) {
+  return x.size() == y.size() && std::equal(Numbers(x), Numbers(x) + x.size() * kLanes, Numbers(y));
+}
+
 }  // namespace
 
 double WeightedDot(ConstSpan x, ConstSpan weights, ConstSpan y) {
@@ -136,8 +140,13 @@ void EqualityForm::FitSlacks(const Nominal& before, Nominal& at) const {
   MeasureError(at);
 }
 
+// A search ends at the point that it has probed last, where the restoration then begins.
 bool EqualityForm::Differentiate(const Nominal& at) {
-  return nlp_->Differentiate(at.w, no_multipliers_, 1, cost_gradient_);
+  if (IsSame(differentiated_, at.w)) return true;
+  differentiated_.clear();
+  if (!nlp_->Differentiate(at.w, no_multipliers_, 1, cost_gradient_)) return false;
+  differentiated_ = at.w;
+  return true;
 }
 
 void EqualityForm::AugmentedGradient(const Nominal& at, ConstSpan y, Span gradient) {

@@ -84,6 +84,7 @@ class EqualityForm {
   Vector error_weights_;
   Tape durations_;  // Of the phases, from the statics.
   Vector cost_gradient_, no_multipliers_, row_multipliers_;
+  Vector differentiated_;  // The w that the derivatives belong to, or empty.
   std::vector<double> statics_, lengths_, registers_;
 };
 

@@ -23,6 +23,8 @@ constexpr int kMostRestorationsInCycle = 12;
 // A restoration has jammed after more short steps in a row than these.
 constexpr double kShortStep = 0.05;
 constexpr int kMostShortSteps = 4;
+// A linearisation is kept for as long as each step with it leaves less than this share of P.
+constexpr double kChordContraction = 1e-3;
 // A restorative step that is softer than this no longer moves.
 constexpr double kMostSoftness = 1e3;
 // Where rounding bars the way to a derived epsilon2, so many times it will do.
@@ -116,6 +118,7 @@ bool GradientRestoration::Restore(Nominal& at, Restoration kind) {
   const int most_bisections =
       std::min(options_.most_restoration_bisections, in_cycle ? kMostBisectionsInCycle : INT_MAX);
   double softness = 0;
+  bool contracting = false;
   for (int iteration = 0, short_steps = 0; at.error > Epsilon1(); ++iteration) {
     // (224)
     if (iteration >= most_iterations) {
@@ -125,7 +128,9 @@ bool GradientRestoration::Restore(Nominal& at, Restoration kind) {
                  iteration));
     }
     const double before = at.error;
+    if (contracting && ChordIteration(at)) continue;
     const double step = RestorativeIteration(at, softness, most_bisections);
+    contracting = step == 1 && softness == 0 && at.error < kChordContraction * before;
     if (at.error > before / 2 && IsAtRounding(at)) break;
     short_steps = step < kShortStep ? short_steps + 1 : 0;
     if (kind != Restoration::kSoftened) {
@@ -160,6 +165,18 @@ double GradientRestoration::RestorativeIteration(Nominal& at, double softness,
   // (225)
   Fail(absl::StrFormat("no restorative step lowers the constraint error P from %.1e", at.error));
   return 0;
+}
+
+// Where the last linearisation was all but exact, it serves again. False if that gains too little.
+bool GradientRestoration::ChordIteration(Nominal& at) {
+  if (monitor_->stop() != Monitor::Stop::kNone) return false;
+  linear_.Solve({}, at.c, scratch_, scratch_y_);
+  if (!Vary(at, -1, scratch_, trial_)) return false;
+  form_.FitSlacks(at, trial_);
+  if (!(trial_.error < std::max(kChordContraction * at.error, Epsilon1()))) return false;
+  std::swap(at, trial_);
+  Report(Stage::kRestoring, at, 1);
+  return true;
 }
 
 // Whether rounding may be all that keeps P from a derived epsilon1.

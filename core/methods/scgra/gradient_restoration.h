@@ -49,6 +49,7 @@ class GradientRestoration {
   bool RestoreStart();
   bool Restore(Nominal& at, Restoration kind);
   double RestorativeIteration(Nominal& at, double softness, int most_bisections);
+  bool ChordIteration(Nominal& at);
   bool IsAtRounding(const Nominal& at) const;
   bool SolveForGradient();
   bool UpdateGradient();
