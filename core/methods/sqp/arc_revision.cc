@@ -1,7 +1,6 @@
 #include "core/methods/sqp/arc_revision.h"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 namespace bolza::sqp {
@@ -9,7 +8,6 @@ namespace {
 
 // A trajectory lies on a limit while its distance is below this share of the largest one.
 constexpr double kOnLimit = 1e-8;
-constexpr int kSamples = 16;
 
 // How far a trajectory passes the limit of an arc, which is number `a` in its phase. It is negative
 // inside.
@@ -30,10 +28,12 @@ class ExcessCurve {
     return sign_ * (value - model_.chain(phase_, a_).limit);
   }
 
+  // At the collocation points.
   double LargestGap(double from, double to) const {
     double gap = 0;
-    for (int i = 0; i < kSamples; ++i)
-      gap = std::max(gap, -At(std::lerp(from, to, (i + 0.5) / kSamples)));
+    for (const double tau : trajectory_.phases[phase_].mesh.Taus()) {
+      if (from <= tau && tau <= to) gap = std::max(gap, -At(tau));
+    }
     return gap;
   }
 
