@@ -23,6 +23,7 @@ constexpr double kRunaway = 1e9;  // In units of a variable's size.
 constexpr double kShortestStep = 1e-4;
 constexpr double kLeastCeiling = 100;
 constexpr double kNoPenaltyTerm = 1e-12;
+constexpr double kFeasible = 1e-7;
 constexpr int kMostRestarts = 30;
 constexpr double kMostDamping = 1e6;
 // A longer step onto the linearised constraints leaves the region where they mean anything.
@@ -241,6 +242,8 @@ double StageOne::ArmijoStep(const Direction& direction) {
 // After a subproblem that gave no step, the method goes back to the restoration and step (i).
 std::optional<Ending> StageOne::Restart() {
   if (monitor_.ShouldStop()) return Ending::kStopped;
+  // Damping cannot shorten the part of a direction that meets the constraints. Restoration can.
+  if (damping_ > kMostDamping && errors_.infeasibility > kFeasible) damping_ = 0;
   if (++restarts_ > kMostRestarts || damping_ > kMostDamping) {
     return Fail(absl::StrFormat("no step makes progress, at a KKT error of %.1e", errors_.kkt));
   }
@@ -273,7 +276,7 @@ bool StageOne::IsUnbounded() const {
 }
 
 bool StageOne::Report(Iteration::Stage stage, double step, const Direction* direction) {
-  const std::pair rank(std::max(errors_.infeasibility, 1e-7), at_.objective);
+  const std::pair rank(std::max(errors_.infeasibility, kFeasible), at_.objective);
   if (rank < best_rank_) {
     best_rank_ = rank;
     best_values_ = at_.values;
