@@ -54,6 +54,10 @@ class ArcModel {
   const std::vector<Piece>& pieces() const { return pieces_; }
   const std::vector<Pin>& pins() const { return pins_; }
   const Chain& chain(int phase, int arc) const { return chains_[phase][arc]; }
+  // As it was first placed.
+  const Cut& CutBefore(const Piece& piece) const {
+    return structure_[piece.phase].cuts[piece.index];
+  }
   // The piece that begins at the original's junction j, which is also that junction's number here.
   int FirstPieceOf(int j) const { return first_pieces_[j]; }
 

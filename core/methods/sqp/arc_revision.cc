@@ -74,6 +74,12 @@ std::vector<Arc> WithoutPiece(Structure structure, const Piece& piece) {
   return ArcsOf(structure);
 }
 
+std::vector<Arc> WithoutContact(Structure structure, const Piece& piece) {
+  PhaseStructure& phase = structure[piece.phase];
+  phase.arcs.erase(phase.arcs.begin() + phase.cuts[piece.index].arc);
+  return ArcsOf(structure);
+}
+
 std::optional<std::vector<Arc>> WithContactsOpened(const ArcModel& model,
                                                    const Structure& structure,
                                                    const Trajectory& trajectory) {

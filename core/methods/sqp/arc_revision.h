@@ -11,6 +11,9 @@ namespace bolza::sqp {
 // The arcs without a piece: its two cuts become one.
 std::vector<Arc> WithoutPiece(Structure structure, const Piece& piece);
 
+// The arcs without the contact point at which a piece begins.
+std::vector<Arc> WithoutContact(Structure structure, const Piece& piece);
+
 // Figure 5.7: a contact point with a violation on both sides is a short arc. Nothing if none is.
 // Here and below, `trajectory` is of the original model.
 std::optional<std::vector<Arc>> WithContactsOpened(const ArcModel& model,

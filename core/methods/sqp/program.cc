@@ -113,11 +113,15 @@ Iterate Program::Load(const Trajectory& trajectory) const {
   for (const Inequality& bound : bounds()) {
     Numbers(at.multipliers)[bound.index] = Numbers(point.z)[bound.index];
   }
+  ClearWrongSigns(at.multipliers);
+  return at;
+}
+
+void Program::ClearWrongSigns(Vector& multipliers) const {
   for (const Inequality& limit : inequalities_) {
-    double& multiplier = Numbers(at.multipliers)[limit.index];
+    double& multiplier = Numbers(multipliers)[limit.index];
     if (std::isinf(multiplier > 0 ? limit.upper : limit.lower)) multiplier = 0;
   }
-  return at;
 }
 
 Trajectory Program::Store(const Iterate& at) const {

@@ -61,6 +61,8 @@ class Program {
   // The trajectory must be on the program's meshes. The result is not evaluated yet.
   Iterate Load(const Trajectory& trajectory) const;
   Trajectory Store(const Iterate& at) const;
+  // Sets the multipliers to 0 that push from a side where there is no limit.
+  void ClearWrongSigns(Vector& multipliers) const;
 
   // Enforces the bounds that x never leaves, and sets the rows and the objective. False if one is
   // not finite, even with the states within their bounds.

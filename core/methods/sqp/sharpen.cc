@@ -75,10 +75,13 @@ Attempt Try(const Task& task, const Structure& first, const Trajectory& rough) {
   for (int round = 0; round < kMostRounds; ++round) {
     if (EstimatedBytes(model.model(), start.Meshes()) > task.settings.memory_limit) break;
     const StageTwoResult result = SolveStageTwo(model, functions, std::move(start));
-    if (!result.converged && !result.vanishing_piece) break;
+    if (!result.converged && !result.vanishing_piece && !result.idle_contact) break;
     const Structure structure = model.StructureAt(result.trajectory.statics);
     if (result.vanishing_piece) {
       return {.better_arcs = WithoutPiece(structure, model.pieces()[*result.vanishing_piece])};
+    }
+    if (result.idle_contact) {
+      return {.better_arcs = WithoutContact(structure, model.pieces()[*result.idle_contact])};
     }
     DirectForm form = DirectFormOf(model, result.trajectory);
     if (auto arcs = WithContactsOpened(model, structure, form.trajectory)) {

@@ -26,6 +26,10 @@ constexpr int kMostConvexified = 3;
 // One step may take this share off a piece. After so many such steps in a row it counts as gone.
 constexpr double kMostShrinking = 0.75;
 constexpr int kMostShrinkingSteps = 3;
+// A contact point counts as gone after so many shifts in a row with this share of the largest
+// multiplier.
+constexpr int kMostIdleSteps = 3;
+constexpr double kIdleMultiplier = 1e-7;
 constexpr double kProbe = 1e-7;  // A shift in tau, for the defects' derivatives.
 
 class StageTwo {
@@ -40,6 +44,7 @@ class StageTwo {
   bool EstimateMultipliers();
   bool ShiftJunctions(Direction& direction);
   double LongestStep(const Direction& direction);
+  std::optional<int> IdleContact() const;
   bool Report(double step, const Direction& direction);
   int RowOf(const Pin& pin) const { return nlp_.layout().junctions[pin.piece].first_row + pin.row; }
   std::vector<double> StaticsOf(const Vector& values) const;
@@ -60,7 +65,8 @@ StageTwoResult StageTwo::Solve(const Trajectory& start) {
   subproblem_.GuessWorkingSet(at_);
   if (!start.has_multipliers && !EstimateMultipliers()) return {};
   Direction direction;
-  for (int iteration = 0, convexified = 0; iteration < kMostIterations; ++iteration) {
+  for (int iteration = 0, convexified = 0, idle_steps = 0; iteration < kMostIterations;
+       ++iteration) {
     const Direction* newton = subproblem_.Newton(at_, 0, kMostConvexification);  // Step (ix).
     if (newton == nullptr) break;
     direction = *newton;
@@ -78,8 +84,14 @@ StageTwoResult StageTwo::Solve(const Trajectory& start) {
     AddScaled(program_.Variables(at_.values), at_.values, step, direction.change);  // Step (xi).
     Scale(at_.multipliers, 1 - step, at_.multipliers);
     AddScaled(at_.multipliers, at_.multipliers, step, direction.multipliers);
+    program_.ClearWrongSigns(at_.multipliers);
     if (!Linearize() || !Report(step, direction)) break;  // Step (viii).
-    if (norm <= kShortDirection) {                        // Step (x).
+    const std::optional<int> idle = shifting ? IdleContact() : std::nullopt;
+    idle_steps = idle ? idle_steps + 1 : 0;
+    if (idle && (idle_steps >= kMostIdleSteps || norm <= kShortDirection)) {
+      return {.trajectory = program_.Store(at_), .idle_contact = idle};
+    }
+    if (norm <= kShortDirection) {  // Step (x).
       return {.converged = true, .trajectory = program_.Store(at_), .kkt_error = errors_.kkt};
     }
   }
@@ -162,6 +174,21 @@ double StageTwo::LongestStep(const Direction& direction) {
   shrinking_steps_ = tightest < 0 ? 0 : tightest == shrinking_piece_ ? shrinking_steps_ + 1 : 1;
   shrinking_piece_ = tightest;
   return step;
+}
+
+// The piece that begins at a contact point without a multiplier. Such a point has let go, or lies
+// within an arc, where nothing places it.
+std::optional<int> StageTwo::IdleContact() const {
+  const ConstSpan multipliers = program_.Rows(at_.multipliers);
+  const double least = kIdleMultiplier * MaxNorm(multipliers);
+  for (const Pin& pin : model_.pins()) {
+    const Piece& piece = model_.pieces()[pin.piece];
+    const Cut& cut = model_.CutBefore(piece);
+    if (cut.kind != Cut::Kind::kContact) continue;
+    const int row = RowOf({pin.piece, model_.chain(piece.phase, cut.arc).entry_row});
+    if (std::abs(Numbers(multipliers)[row]) <= least) return pin.piece;
+  }
+  return std::nullopt;
 }
 
 bool StageTwo::Report(double step, const Direction& direction) {

@@ -11,8 +11,10 @@ namespace bolza::sqp {
 struct StageTwoResult {
   bool converged = false;
   Trajectory trajectory;  // Of the arc model.
-  // A piece that shrinks to nothing, which means that the structure is wrong.
+  // Either means that the structure is wrong: a piece that shrinks to nothing, and one that begins
+  // at a contact point without a multiplier.
   std::optional<int> vanishing_piece;
+  std::optional<int> idle_contact;
   double kkt_error = 0;
 };
 

@@ -83,10 +83,7 @@ const Direction* Subproblem::Solve(const EqualityProblem::Terms& terms, double d
     interior_.steps = current_.steps;
     std::swap(current_, interior_);
   }
-  for (const Inequality& limit : program_->inequalities()) {
-    double& multiplier = Numbers(current_.multipliers)[limit.index];
-    if (std::isinf(multiplier > 0 ? limit.upper : limit.lower)) multiplier = 0;
-  }
+  program_->ClearWrongSigns(current_.multipliers);
   return &current_;
 }
 
