@@ -38,6 +38,8 @@ constexpr int kMostRetries = 3;
 constexpr double kRetryFactor = 10;
 // The start is tried afresh whenever the penalty has grown by this factor.
 constexpr double kFreshStartFactor = 30;
+// A run that ends infeasible is followed by one whose first penalty is so much lower.
+constexpr double kSecondRunFactor = 0.1;
 // A start with multipliers gets so many times the penalty that they call for.
 constexpr double kWarmMargin = 10;
 
@@ -61,13 +63,13 @@ InteriorPoint::Options InnerOptions(const Settings& settings, double accuracy) {
 
 class PrimalDualPenalty {
  public:
-  PrimalDualPenalty(const Task& task, const Trajectory& start, const InteriorPoint::Options& inner)
+  PrimalDualPenalty(const Task& task, const Trajectory& start, const InteriorPoint::Options& inner,
+                    double first_penalty)
       : task_(&task),
         subproblem_(task, start, inner),
         rule_(RuleOf(task.settings)),
         epsilon_(std::min(task.settings.Number(kEpsilon), inner.tolerance)),
-        penalty_(std::max(task.settings.Number(kFirstPenalty),
-                          kWarmMargin * subproblem_.ExactPenalty())),
+        penalty_(std::max(first_penalty, kWarmMargin * subproblem_.ExactPenalty())),
         minimizer_(subproblem_.start()) {}
 
   // Algorithm 3.1.
@@ -169,7 +171,14 @@ const Method& PdpMethod() {
 
 Outcome SolveByPdp(const Task& task, const Trajectory& start, double accuracy) {
   task.monitor.Enter("pdp");
-  return PrimalDualPenalty(task, start, InnerOptions(task.settings, accuracy)).Run();
+  const InteriorPoint::Options inner = InnerOptions(task.settings, accuracy);
+  const double penalty = task.settings.Number(kFirstPenalty);
+  Outcome first = PrimalDualPenalty(task, start, inner, penalty).Run();
+  if (first.ending != Ending::kInfeasible || start.has_multipliers) return first;
+  // The violation may be least only near the guess. At a lower penalty the objective leads instead.
+  Outcome second = PrimalDualPenalty(task, start, inner, kSecondRunFactor * penalty).Run();
+  const bool settled = second.ending == Ending::kConverged || second.ending == Ending::kStopped;
+  return settled ? std::move(second) : std::move(first);
 }
 
 }  // namespace bolza

@@ -58,6 +58,18 @@ TEST_P(EachRuleTest, RandomGuessesAllReachTheRobotsOptimum) {
   }
 }
 
+// With one point in each interval, some guesses lead to a local minimum of the violation.
+TEST_P(EachRuleTest, RandomGuessesOfDegreeOneAllReachItToo) {
+  v1::SolveOptions options = Using("pdp", {{"step_rule", GetParam()}}, 100);
+  options.set_degree(1);
+  for (int seed = 1; seed <= 8; ++seed) {
+    options.set_random_guess(seed);
+    const v1::Solution solution = Solve(Example("free-flying-robot"), options).value();
+    EXPECT_TRUE(Converged(solution)) << seed;
+    EXPECT_NEAR(solution.objective() / kRobotOptimum, 1, 1e-2) << seed;
+  }
+}
+
 // For  u^2 + c'*|x(1) - 1|  with dx/dt = u, the minimum has u = c'/2, and q = c' - c'^2/4.
 TEST(PdpTest, ASubproblemHasItsExactMinimum) {
   const Record record(FromText(R"(
