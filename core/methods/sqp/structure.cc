@@ -205,7 +205,8 @@ std::optional<Structure> StructureOf(const Task& task, const Trajectory& rough,
   Structure structure(task.model.phases.size());
   for (Arc& arc : arcs) {
     if (!arc.order) return std::nullopt;
-    structure[arc.phase].arcs.push_back({std::move(arc)});
+    std::vector<PlacedArc>& placed = structure[arc.phase].arcs;
+    placed.push_back({std::move(arc)});
   }
   size_t inner_cuts = 0;
   for (int p = 0; p < std::ssize(structure); ++p) {
