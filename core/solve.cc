@@ -97,7 +97,7 @@ Trajectory FirstGuess(const Checked& checked, const Functions& functions) {
   if (settings.random_guess && checked.warm_start == nullptr) {
     Randomize(functions, *settings.random_guess, settings.random_range, guess);
   }
-  SmoothLinearControls(functions, settings, guess);
+  RestrainControls(functions, settings, guess);
   return guess;
 }
 

@@ -2,6 +2,7 @@
 #include <new>
 
 #include "client/cli/commands.h"
+#include "client/cli/heap.h"
 #include "client/cli/interrupt.h"
 #include "client/cli/output.h"
 #include "client/cli/progress_view.h"
@@ -24,6 +25,7 @@ absl::StatusOr<v1::Solution> SolveHere(const v1::SubmitJobRequest& request,
                                        const OutputArguments& output, ReportContext& context) {
   const absl::StatusOr<ParsedProblem> parsed = ReadProblem(request.file());
   if (!parsed.ok()) return parsed.status();
+  PrepareHeap();
   const Interrupt interrupt;
   ProgressView view(output.quiet);
   absl::StatusOr<v1::Solution> solution;

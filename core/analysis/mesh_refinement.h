@@ -13,10 +13,6 @@ namespace bolza {
 std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& trajectory,
                                 const Verification& verification, int round);
 
-// How far the ends of the controls' arcs are from the nearest nodes, over what the tolerance
-// allows. Above 1, the switching times are only as good as the mesh.
-double Misalignment(const Trajectory& trajectory, const Verification& verification);
-
 // The controls of a phase that enter linearly and that no equality fixes. They are bang-bang or
 // singular, and are smoothed from the first mesh on.
 std::vector<bool> LinearControls(const Functions& functions, int p);

@@ -1,24 +1,45 @@
 #include "core/expr/instruction_set.h"
 
-#include <hwy/targets.h>
+#include <atomic>
 
 namespace bolza {
+namespace {
 
-std::vector<std::string> InstructionSets() {
-  std::vector<std::string> names;
-  for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    names.emplace_back(hwy::TargetName(target));
-  }
-  hwy::SetSupportedTargetsForTest(0);  // Asking for the list widened Highway's choice.
-  return names;
+std::atomic<InstructionSet>& Chosen() {
+  static std::atomic<InstructionSet> chosen = InstructionSets().front();
+  return chosen;
 }
 
-ScopedInstructionSet::ScopedInstructionSet(const std::string& name) {
-  for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    if (name == hwy::TargetName(target)) hwy::SetSupportedTargetsForTest(target);
+}  // namespace
+
+// The features are those that Highway's targets AVX2 and AVX3 let the compiler use.
+std::vector<InstructionSet> InstructionSets() {
+  std::vector<InstructionSet> sets = {InstructionSet::kBaseline};
+#if defined(__x86_64__)
+  __builtin_cpu_init();
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma") ||
+      !__builtin_cpu_supports("bmi") || !__builtin_cpu_supports("bmi2")) {
+    return sets;
   }
+  sets.insert(sets.begin(), InstructionSet::kAvx2);
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
+      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw")) {
+    sets.insert(sets.begin(), InstructionSet::kAvx512);
+  }
+#endif
+  return sets;
 }
 
-ScopedInstructionSet::~ScopedInstructionSet() { hwy::SetSupportedTargetsForTest(0); }
+std::string NameOf(InstructionSet set) {
+  return set == InstructionSet::kAvx512 ? "AVX-512"
+         : set == InstructionSet::kAvx2 ? "AVX2"
+                                        : "baseline";
+}
+
+InstructionSet ChosenInstructionSet() { return Chosen().load(std::memory_order_relaxed); }
+
+ScopedInstructionSet::ScopedInstructionSet(InstructionSet set) : before_(Chosen().exchange(set)) {}
+
+ScopedInstructionSet::~ScopedInstructionSet() { Chosen() = before_; }
 
 }  // namespace bolza

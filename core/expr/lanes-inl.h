@@ -2,7 +2,7 @@
 //
 // A file of kernels names itself in HWY_TARGET_INCLUDE, includes <hwy/foreach_target.h> and then
 // this header. Highway compiles it once for each instruction set, in the namespace HWY_NAMESPACE,
-// and HWY_DYNAMIC_DISPATCH picks the best one that the processor has.
+// and BOLZA_DISPATCH picks the best one that the processor has.
 #if defined(BOLZA_LANES_INL_H_) == defined(HWY_TARGET_TOGGLE)
 #ifdef BOLZA_LANES_INL_H_
 #undef BOLZA_LANES_INL_H_
@@ -16,6 +16,7 @@
 #include <cmath>
 #include <cstring>
 
+#include "core/expr/instruction_set.h"
 #include "core/expr/pack.h"
 
 HWY_BEFORE_NAMESPACE();

@@ -81,8 +81,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace bolza {
 
-HWY_EXPORT(RunTape);
-
 TapeRunner::TapeRunner(const Tape& tape, int width)
     : tape_(&tape), width_(width), registers_(static_cast<size_t>(tape.register_count()) * width) {
   int next = tape.input_count();
@@ -91,7 +89,7 @@ TapeRunner::TapeRunner(const Tape& tape, int width)
 
 void TapeRunner::Fill(int i, double value) { std::fill_n(input(i), width_, Pack::Of(value)); }
 
-void TapeRunner::Run() { HWY_DYNAMIC_DISPATCH(RunTape)(*tape_, registers_.data(), width_); }
+void TapeRunner::Run() { BOLZA_DISPATCH(RunTape)(*tape_, registers_.data(), width_); }
 
 }  // namespace bolza
 #endif

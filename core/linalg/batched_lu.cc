@@ -89,10 +89,6 @@ HWY_AFTER_NAMESPACE();
 namespace bolza {
 namespace {
 
-HWY_EXPORT(FactorLanes);
-HWY_EXPORT(SolveLanes);
-HWY_EXPORT(SolveTransposedLanes);
-
 // Above this, a pivot loses no more digits than iterative refinement wins back.
 constexpr double kSmallestPivot = 1e-3;
 
@@ -185,7 +181,7 @@ int BatchedLu::PlaceOf(Entry entry) const {
 bool BatchedLu::Factor(int block, const Pack* values, Pack* scratch) {
   Pack smallest;
   Pack* factors = factors_.data() + static_cast<size_t>(block) * value_count();
-  HWY_DYNAMIC_DISPATCH(FactorLanes)(pattern_, values, scratch, factors, &smallest);
+  BOLZA_DISPATCH(FactorLanes)(pattern_, values, scratch, factors, &smallest);
   pivoted_[block].clear();
   for (int lane = 0; lane < kLanes; ++lane) {
     if (smallest[lane] >= kSmallestPivot) continue;
@@ -226,13 +222,13 @@ void BatchedLu::RestorePivoted(int block, const std::vector<double>& solved, Pac
 
 void BatchedLu::Solve(int block, Pack* x, int width) const {
   const std::vector<double> solved = SolvePivoted(block, x, width, /*transposed=*/false);
-  HWY_DYNAMIC_DISPATCH(SolveLanes)(pattern_, FactorsOf(block), x, width);
+  BOLZA_DISPATCH(SolveLanes)(pattern_, FactorsOf(block), x, width);
   RestorePivoted(block, solved, x, width);
 }
 
 void BatchedLu::SolveTransposed(int block, Pack* x) const {
   const std::vector<double> solved = SolvePivoted(block, x, 1, /*transposed=*/true);
-  HWY_DYNAMIC_DISPATCH(SolveTransposedLanes)(pattern_, FactorsOf(block), x);
+  BOLZA_DISPATCH(SolveTransposedLanes)(pattern_, FactorsOf(block), x);
   RestorePivoted(block, solved, x, 1);
 }
 

@@ -321,10 +321,6 @@ HWY_AFTER_NAMESPACE();
 namespace bolza {
 namespace {
 
-HWY_EXPORT(CondenseBlock);
-HWY_EXPORT(ReducePhase);
-HWY_EXPORT(ExpandPhase);
-
 // M couples the points of one state through the slopes, and the states at one point through the
 // dynamics. A state's points are eliminated together.
 Condenser::Plan MakePlan(const PhaseLayout& phase, int phase_number, bool elastic) {
@@ -386,17 +382,17 @@ Pack* Condenser::Scratch(int worker) {
 
 bool Condenser::Condense(const KktSystem& system, int block, int worker,
                          const Riccati::Stage* stages) {
-  return HWY_DYNAMIC_DISPATCH(CondenseBlock)(plan_, system, block, stages, Scratch(worker));
+  return BOLZA_DISPATCH(CondenseBlock)(plan_, system, block, stages, Scratch(worker));
 }
 
 void Condenser::Reduce(const KktSystem& system, ConstSpan a, ConstSpan b,
                        const Riccati::Stage* stages) {
-  HWY_DYNAMIC_DISPATCH(ReducePhase)(plan_, system, a, b, stages, Scratch(0));
+  BOLZA_DISPATCH(ReducePhase)(plan_, system, a, b, stages, Scratch(0));
 }
 
 void Condenser::Expand(const KktSystem& system, ConstSpan a, ConstSpan b,
                        const Riccati::Stage* stages, Span x, Span y) {
-  HWY_DYNAMIC_DISPATCH(ExpandPhase)(plan_, system, a, b, stages, Scratch(0), x, y);
+  BOLZA_DISPATCH(ExpandPhase)(plan_, system, a, b, stages, Scratch(0), x, y);
 }
 
 }  // namespace bolza

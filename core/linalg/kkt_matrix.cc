@@ -49,8 +49,6 @@ HWY_AFTER_NAMESPACE();
 namespace bolza {
 namespace {
 
-HWY_EXPORT(AddSparseProduct);
-
 void AddJunctionProduct(const JunctionLayout& junction, const KktMatrix::JunctionValues& values,
                         ConstSpan x, ConstSpan y, Span out, Span rows) {
   for (size_t e = 0; e < junction.jacobian.size(); ++e) {
@@ -97,7 +95,7 @@ void KktMatrix::ClearHessian() {
 
 void KktMatrix::AddProduct(ConstSpan x, ConstSpan y, Span out, Span rows) const {
   for (int p = 0; p < std::ssize(phases); ++p) {
-    HWY_DYNAMIC_DISPATCH(AddSparseProduct)(*this, p, x, y, out, rows, scratch_.data());
+    BOLZA_DISPATCH(AddSparseProduct)(*this, p, x, y, out, rows, scratch_.data());
     if (!rows.empty()) AddPolynomialRows(layout_->phases[p], x, rows);
     if (!y.empty()) AddTransposedPolynomialRows(layout_->phases[p], y, out);
   }

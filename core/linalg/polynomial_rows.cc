@@ -79,15 +79,12 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace bolza {
 
-HWY_EXPORT(AddPolynomialRows);
-HWY_EXPORT(AddTransposedPolynomialRows);
-
 void AddPolynomialRows(const PhaseLayout& phase, ConstSpan x, Span rows) {
-  HWY_DYNAMIC_DISPATCH(AddPolynomialRows)(phase, x, rows);
+  BOLZA_DISPATCH(AddPolynomialRows)(phase, x, rows);
 }
 
 void AddTransposedPolynomialRows(const PhaseLayout& phase, ConstSpan y, Span out) {
-  HWY_DYNAMIC_DISPATCH(AddTransposedPolynomialRows)(phase, y, out);
+  BOLZA_DISPATCH(AddTransposedPolynomialRows)(phase, y, out);
 }
 
 }  // namespace bolza

@@ -145,9 +145,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace bolza {
 
-HWY_EXPORT(FactorStages);
-HWY_EXPORT(SolveStages);
-
 Riccati::Riccati(const std::vector<Run>& runs) {
   size_t count = 0;
   for (const Run& run : runs) count += run.count;
@@ -181,10 +178,10 @@ Riccati::Riccati(const std::vector<Run>& runs) {
 }
 
 bool Riccati::Factor(int begin, int end) {
-  return HWY_DYNAMIC_DISPATCH(FactorStages)(stages_, begin, end, scratch_.data());
+  return BOLZA_DISPATCH(FactorStages)(stages_, begin, end, scratch_.data());
 }
 
-void Riccati::Solve() { HWY_DYNAMIC_DISPATCH(SolveStages)(stages_, scratch_.data()); }
+void Riccati::Solve() { BOLZA_DISPATCH(SolveStages)(stages_, scratch_.data()); }
 
 }  // namespace bolza
 #endif

@@ -67,33 +67,23 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace bolza {
 
-HWY_EXPORT(Fill);
-HWY_EXPORT(Scale);
-HWY_EXPORT(AddScaled);
-HWY_EXPORT(AddProduct);
-HWY_EXPORT(AddCombination);
-HWY_EXPORT(Dot);
-HWY_EXPORT(SumNorm);
-HWY_EXPORT(WeightedSumNorm);
-HWY_EXPORT(MaxNorm);
-
-void Fill(Span x, double value) { HWY_DYNAMIC_DISPATCH(Fill)(x, value); }
-void Scale(Span out, double factor, ConstSpan x) { HWY_DYNAMIC_DISPATCH(Scale)(out, factor, x); }
+void Fill(Span x, double value) { BOLZA_DISPATCH(Fill)(x, value); }
+void Scale(Span out, double factor, ConstSpan x) { BOLZA_DISPATCH(Scale)(out, factor, x); }
 void AddScaled(Span out, ConstSpan x, double factor, ConstSpan y) {
-  HWY_DYNAMIC_DISPATCH(AddScaled)(out, x, factor, y);
+  BOLZA_DISPATCH(AddScaled)(out, x, factor, y);
 }
 void AddProduct(Span out, double factor, ConstSpan x, ConstSpan y) {
-  HWY_DYNAMIC_DISPATCH(AddProduct)(out, factor, x, y);
+  BOLZA_DISPATCH(AddProduct)(out, factor, x, y);
 }
 void AddCombination(Span out, std::span<const double> factors, ConstSpan rows) {
-  HWY_DYNAMIC_DISPATCH(AddCombination)(out, factors, rows);
+  BOLZA_DISPATCH(AddCombination)(out, factors, rows);
 }
-double Dot(ConstSpan x, ConstSpan y) { return HWY_DYNAMIC_DISPATCH(Dot)(x, y); }
-double SumNorm(ConstSpan x) { return HWY_DYNAMIC_DISPATCH(SumNorm)(x); }
+double Dot(ConstSpan x, ConstSpan y) { return BOLZA_DISPATCH(Dot)(x, y); }
+double SumNorm(ConstSpan x) { return BOLZA_DISPATCH(SumNorm)(x); }
 double WeightedSumNorm(ConstSpan x, ConstSpan weights) {
-  return HWY_DYNAMIC_DISPATCH(WeightedSumNorm)(x, weights);
+  return BOLZA_DISPATCH(WeightedSumNorm)(x, weights);
 }
-double MaxNorm(ConstSpan x) { return HWY_DYNAMIC_DISPATCH(MaxNorm)(x); }
+double MaxNorm(ConstSpan x) { return BOLZA_DISPATCH(MaxNorm)(x); }
 
 }  // namespace bolza
 #endif

@@ -35,13 +35,7 @@ Mesh FirstMesh(const Task& task, const Trajectory& start, int steps) {
                     task.settings.refine ? steps : std::max(steps, 256));
 }
 
-Mesh Halved(const Mesh& mesh) {
-  Mesh finer{mesh.scheme, mesh.degree, {0}};
-  for (int k = 0; k < mesh.intervals(); ++k) {
-    finer.nodes.insert(finer.nodes.end(), {mesh.nodes[k] + mesh.Length(k) / 2, mesh.nodes[k + 1]});
-  }
-  return finer;
-}
+Mesh Halved(const Mesh& mesh) { return mesh.Split(std::vector<int>(mesh.intervals(), 2)); }
 
 Model Completed(Model model, Scheme scheme) {
   CompleteConstraints(model, scheme);

@@ -6,6 +6,7 @@
 #include "absl/strings/str_format.h"
 #include "core/analysis/angles.h"
 #include "core/analysis/mesh_refinement.h"
+#include "core/analysis/switches.h"
 #include "core/methods/start.h"
 #include "core/transcription/guess.h"
 
@@ -94,15 +95,7 @@ Outcome SolveNext(const Task& task, const Trajectory& start, double accuracy, Me
 }
 
 std::vector<Mesh> Subdivided(std::vector<Mesh> meshes, int pieces) {
-  for (Mesh& mesh : meshes) {
-    const Mesh old = mesh;
-    mesh.nodes = {0};
-    for (int k = 0; k < old.intervals(); ++k) {
-      for (int i = 1; i < pieces; ++i)
-        mesh.nodes.push_back(old.nodes[k] + old.Length(k) * i / pieces);
-      mesh.nodes.push_back(old.nodes[k + 1]);
-    }
-  }
+  for (Mesh& mesh : meshes) mesh = mesh.Split(std::vector<int>(mesh.intervals(), pieces));
   return meshes;
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/analysis/holding.h"
 #include "core/analysis/mesh_refinement.h"
 #include "core/transcription/guess.h"
 #include "core/transcription/sampling.h"
@@ -112,9 +113,11 @@ std::vector<Mesh> FirstMeshes(const Model& model, const Settings& settings) {
   return meshes;
 }
 
-void SmoothLinearControls(const Functions& functions, const Settings& settings, Trajectory& start) {
+void RestrainControls(const Functions& functions, const Settings& settings, Trajectory& start) {
   for (int p = 0; settings.refine && p < std::ssize(start.phases); ++p) {
-    start.phases[p].mesh.smoothed = LinearControls(functions, p);
+    PhaseTrajectory& path = start.phases[p];
+    path.mesh.smoothed = LinearControls(functions, p);
+    if (start.has_multipliers) Holding(functions, p, path, settings.tolerance).Mark(path.mesh);
   }
 }
 

@@ -11,8 +11,9 @@ namespace bolza {
 // The first mesh of each phase, by the settings.
 std::vector<Mesh> FirstMeshes(const Model& model, const Settings& settings);
 
-// Marks the controls that are smoothed from the start, if the mesh may be refined.
-void SmoothLinearControls(const Functions& functions, const Settings& settings, Trajectory& start);
+// If the mesh may be refined: marks the controls that are smoothed from the start, and where those
+// of an earlier solution are held.
+void RestrainControls(const Functions& functions, const Settings& settings, Trajectory& start);
 
 // Whether the functions and their derivatives are finite along `guess`, and have not lost rank.
 bool IsUsable(const Functions& functions, const Trajectory& guess);

@@ -1,6 +1,7 @@
 #include "core/transcription/basis.h"
 
 #include <cmath>
+#include <mutex>
 #include <numbers>
 #include <span>
 #include <utility>
@@ -85,7 +86,8 @@ Basis::Basis(Scheme scheme, int degree) : degree(degree), knots_{0} {
   for (int j = 0; j < degree; ++j) {
     for (int l = 0; l < degree; ++l) {
       const double line = degree > 2 ? 3 * (2 * points[j] - 1) * (2 * points[l] - 1) : 0;
-      roughness.push_back((j == l ? weights[j] : 0) - weights[j] * weights[l] * (1 + line));
+      variation.push_back((j == l ? weights[j] : 0) - weights[j] * weights[l]);
+      roughness.push_back(variation.back() - weights[j] * weights[l] * line);
       const auto top = [&](int i) {
         return weights[i] * Legendre(degree, 2 * points[i] - 1).second;
       };
@@ -96,15 +98,11 @@ Basis::Basis(Scheme scheme, int degree) : degree(degree), knots_{0} {
 }
 
 const Basis& Basis::Of(Scheme scheme, int degree) {
-  static const auto* const bases = [] {
-    auto* all = new std::vector<Basis>;
-    for (int d = 1; d <= kMaxDegree; ++d) {
-      all->push_back(Basis(Scheme::kRadau, d));
-      all->push_back(Basis(Scheme::kGauss, d));
-    }
-    return all;
-  }();
-  return (*bases)[2 * (degree - 1) + (scheme == Scheme::kGauss)];
+  static std::once_flag made[2 * kMaxDegree];
+  static const Basis* bases[2 * kMaxDegree];
+  const int index = 2 * (degree - 1) + (scheme == Scheme::kGauss);
+  std::call_once(made[index], [&] { bases[index] = new Basis(scheme, degree); });
+  return *bases[index];
 }
 
 Weights Basis::ControlWeights(double at) const { return Lagrange(points, control_factors_, at); }

@@ -28,8 +28,10 @@ class Basis {
   std::vector<double> weights;  // Of the quadrature; they sum to 1.
   std::vector<double> slope;    // As in PhaseShape.
   std::vector<double> end;
-  // D by D: u' roughness u is the mean square of what a straight line leaves of the values u. At
-  // degree 2 it is what a constant leaves, since the quadrature cannot price a slope.
+  // D by D: u' variation u is the mean square of what a constant leaves of the values u.
+  std::vector<double> variation;
+  // The same for a straight line. At degree 2 it is the variation, since the quadrature cannot
+  // price a slope.
   std::vector<double> roughness;
   // The same for the part of the highest degree alone, which Radau's quadrature misprices in a
   // product with a state. It is 0 for Gauss points, and at degree 1.

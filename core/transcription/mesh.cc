@@ -11,6 +11,20 @@ Mesh Mesh::Uniform(Scheme scheme, int degree, int intervals) {
   return mesh;
 }
 
+Mesh Mesh::Split(const std::vector<int>& pieces) const {
+  Mesh finer{scheme, degree, {0}, smoothed};
+  for (int k = 0; k < intervals(); ++k) {
+    for (int i = 1; i < pieces[k]; ++i) finer.nodes.push_back(nodes[k] + Length(k) * i / pieces[k]);
+    finer.nodes.push_back(nodes[k + 1]);
+  }
+  return finer;
+}
+
+bool Mesh::IsHeld(int interval) const {
+  return std::any_of(held.begin(), held.end(),
+                     [&](const std::vector<bool>& in) { return in[interval]; });
+}
+
 int Mesh::IntervalOf(double tau) const {
   return static_cast<int>(std::lower_bound(nodes.begin() + 1, nodes.end() - 1, tau) -
                           (nodes.begin() + 1));

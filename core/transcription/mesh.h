@@ -20,6 +20,8 @@ struct Mesh {
   // One that is marked here pays for its roughness. Any other pays for its ripple, and so little
   // that the scheme keeps its order.
   std::vector<bool> smoothed;
+  // Empty, or for each control and interval: whether a steep charge holds it constant there.
+  std::vector<std::vector<bool>> held;
 
   static Mesh Uniform(Scheme scheme, int degree, int intervals);
 
@@ -27,6 +29,12 @@ struct Mesh {
   int intervals() const { return static_cast<int>(nodes.size()) - 1; }
   int points() const { return intervals() * degree; }
   double Length(int interval) const { return nodes[interval + 1] - nodes[interval]; }
+
+  // With each interval cut into that many equal pieces, and no control held.
+  Mesh Split(const std::vector<int>& pieces) const;
+
+  // Whether any control is held in it.
+  bool IsHeld(int interval) const;
 
   // The interval that holds `tau`; at a node, the one that ends there.
   int IntervalOf(double tau) const;

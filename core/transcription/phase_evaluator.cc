@@ -1,6 +1,7 @@
 #include "core/transcription/phase_evaluator.h"
 
 #include "core/linalg/polynomial_rows.h"
+#include "core/transcription/charges.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/transcription/phase_evaluator.cc"
@@ -13,10 +14,6 @@ namespace bolza::HWY_NAMESPACE {
 namespace {
 
 using Plan = PhaseEvaluator::Plan;
-
-// In units of the scaled objective and control. The second is per unit of the interval's length.
-constexpr double kRoughnessPrice = 1;
-constexpr double kRipplePrice = 1;
 
 // Scaled, a defect is (slopes) - length*duration*f/size, and a path row (g - offset)/size.
 struct Block {
@@ -40,19 +37,16 @@ struct Block {
   HWY_INLINE Lanes CostWeight(int point) const {
     return plan.row_factors.back() * plan.basis->weights[point] * length;
   }
-  // A control's charge is Price * u' Shape u.
-  HWY_INLINE Lanes Price(int control) const {
-    return length * (plan.smoothed[control] ? Lanes(kRoughnessPrice) : kRipplePrice * length);
-  }
-  HWY_INLINE const double* Shape(int control) const {
-    return (plan.smoothed[control] ? plan.basis->roughness : plan.basis->ripple).data();
+  HWY_INLINE const Pack* Charge(int control) const {
+    return &plan.charges[(static_cast<size_t>(number) * layout.controls + control) * degree *
+                         degree];
   }
   // Half the derivative of the charge for a control's roughness by its value at a point.
   HWY_INLINE Lanes RoughnessSlope(int control, int point) const {
     const Pack* u = variables + layout.Slot(layout.states + control);
     Lanes sum = 0.0;
-    for (int l = 0; l < degree; ++l) sum += Shape(control)[point * degree + l] * (u[l] - u[0]);
-    return Price(control) * sum;
+    for (int l = 0; l < degree; ++l) sum += Charge(control)[point * degree + l] * (u[l] - u[0]);
+    return sum;
   }
 
   const Plan& plan;
@@ -83,7 +77,7 @@ void LoadInputs(const Block& b, ConstSpan x, TapeRunner& runner) {
 double BlockRoughness(const Plan& plan, int block, ConstSpan x) {
   const Block b(plan, block, x);
   Lanes sum = 0.0;
-  for (int control = 0; control < std::ssize(plan.smoothed); ++control) {
+  for (int control = 0; control < b.layout.controls; ++control) {
     const Pack* u = b.variables + b.layout.Slot(b.layout.states + control);
     for (int j = 1; j < b.degree; ++j) sum += (u[j] - u[0]) * b.RoughnessSlope(control, j);
   }
@@ -105,19 +99,19 @@ double EvaluateBlock(const Plan& plan, int block, ConstSpan x, TapeRunner& runne
   Lanes cost = 0.0;
   for (int j = 0; j < b.degree; ++j)
     cost += b.CostWeight(j) * runner.output(plan.function->rows)[j];
-  return SumOf(b.Live(cost)) + (plan.smoothed.empty() ? 0 : BlockRoughness(plan, block, x));
+  return SumOf(b.Live(cost)) + (plan.charges.empty() ? 0 : BlockRoughness(plan, block, x));
 }
 
 void AddRoughness(const Block& b, double objective_factor, Pack* gradient, Pack* coupling) {
   const int square = b.degree * b.degree;
-  for (int control = 0; control < std::ssize(b.plan.smoothed); ++control) {
+  for (int control = 0; !b.plan.charges.empty() && control < b.layout.controls; ++control) {
     for (int j = 0; j < b.degree; ++j) {
       gradient[b.layout.Slot(b.layout.states + control) + j] +=
           2 * objective_factor * b.RoughnessSlope(control, j);
     }
     for (int e = 0; e < square; ++e) {
       Set(coupling[(b.number * b.layout.controls + control) * square + e],
-          2 * objective_factor * b.Shape(control)[e] * b.Price(control));
+          2 * objective_factor * b.Charge(control)[e]);
     }
   }
 }
@@ -184,10 +178,6 @@ HWY_AFTER_NAMESPACE();
 namespace bolza {
 namespace {
 
-HWY_EXPORT(BlockRoughness);
-HWY_EXPORT(EvaluateBlock);
-HWY_EXPORT(DifferentiateBlock);
-
 double WorkOf(const Tape& tape, int degree) {
   return 3.0 * degree * static_cast<double>(tape.instructions().size() + tape.output_count());
 }
@@ -212,7 +202,7 @@ PhaseEvaluator::PhaseEvaluator(const Functions& functions, int phase, const Mesh
   for (const Constraint& row : model.path) {
     plan_.row_offsets.push_back(row.bounds.IsEquality() ? row.bounds.lower.value : 0);
   }
-  plan_.smoothed.assign(mesh.smoothed.begin(), mesh.smoothed.end());
+  plan_.charges = ChargesOf(mesh);
 
   std::vector<std::vector<double>> data = {mesh.Taus()};
   for (double& tau : data[0]) tau -= Nudge(model);
@@ -237,7 +227,7 @@ double PhaseEvaluator::Evaluate(ConstSpan x, Span rows) {
   const PhaseLayout& layout = *plan_.layout;
   const Tape& tape = plan_.function->values;
   const auto evaluate = [&](int block, int worker) {
-    partial_sums_[static_cast<size_t>(block) * (layout.statics + 2)] = HWY_DYNAMIC_DISPATCH(
+    partial_sums_[static_cast<size_t>(block) * (layout.statics + 2)] = BOLZA_DISPATCH(
         EvaluateBlock)(plan_, block, x, RunnerOf(value_runners_, tape, worker), rows);
   };
   if (!workers_->ForEach(0, layout.blocks, WorkOf(tape, layout.degree), evaluate)) return NAN;
@@ -252,14 +242,11 @@ bool PhaseEvaluator::Differentiate(ConstSpan x, ConstSpan y, double objective_fa
   const PhaseLayout& layout = *plan_.layout;
   const Tape& tape = plan_.function->derivatives;
   const size_t stride = layout.statics + 2;
-  if (!plan_.smoothed.empty()) {
-    values.control_coupling.resize(plan_.lengths.size() * layout.controls * layout.degree *
-                                   layout.degree);
-  }
+  values.control_coupling.resize(plan_.charges.size());
   const auto differentiate = [&](int block, int worker) {
     TapeRunner& runner = RunnerOf(derivative_runners_, tape, worker);
     double* sums = &partial_sums_[block * stride + 1];
-    HWY_DYNAMIC_DISPATCH(DifferentiateBlock)
+    BOLZA_DISPATCH(DifferentiateBlock)
     (plan_, block, x, y, objective_factor, runner, gradient, values, sums);
   };
   if (!workers_->ForEach(0, layout.blocks, WorkOf(tape, layout.degree), differentiate))
@@ -276,8 +263,8 @@ bool PhaseEvaluator::Differentiate(ConstSpan x, ConstSpan y, double objective_fa
 
 double PhaseEvaluator::Roughness(ConstSpan x) const {
   double sum = 0;
-  for (int block = 0; !plan_.smoothed.empty() && block < plan_.layout->blocks; ++block) {
-    sum += HWY_DYNAMIC_DISPATCH(BlockRoughness)(plan_, block, x);
+  for (int block = 0; !plan_.charges.empty() && block < plan_.layout->blocks; ++block) {
+    sum += BOLZA_DISPATCH(BlockRoughness)(plan_, block, x);
   }
   return sum;
 }

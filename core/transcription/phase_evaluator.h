@@ -25,7 +25,7 @@ class PhaseEvaluator {
     std::vector<double> column_sizes;
     std::vector<double> row_factors;  // 1/size, and last the objective's.
     std::vector<double> row_offsets;  // The target of an equality.
-    std::vector<char> smoothed;       // As in Mesh.
+    Vector charges;                   // As ChargesOf gives them.
     Vector lengths;                   // For each block; 0 in padding.
     Vector data;                      // For each block: tau and the combs at D points.
     ConstSpan row_weights;            // 0 where a path row is not imposed.

@@ -33,6 +33,19 @@ void InterpolateControls(const Phase& phase, const PhaseTrajectory& path, int k,
   }
 }
 
+// Sets a control to its mean wherever it is held.
+void Level(int control, PhaseTrajectory& path) {
+  const Mesh& mesh = path.mesh;
+  const int column = path.states() + control;
+  for (int k = 0; k < mesh.intervals(); ++k) {
+    if (!mesh.held[control][k]) continue;
+    double mean = 0;
+    for (int j = 0; j < mesh.degree; ++j)
+      mean += mesh.basis().weights[j] * path.variables(k * mesh.degree + j, column);
+    for (int j = 0; j < mesh.degree; ++j) path.variables(k * mesh.degree + j, column) = mean;
+  }
+}
+
 // Each point's density is taken as constant over its share of the phase.
 void ResampleDensities(const std::vector<double>& from_shares, const Matrix& from,
                        const std::vector<double>& to_shares, Matrix& to) {
@@ -135,6 +148,7 @@ Trajectory Resample(const Model& model, const Trajectory& from, std::vector<Mesh
                           now.variables.Row(i));
       old.CostatesAt(taus[i], now.costates.Row(i));
     }
+    for (int c = 0; c < std::ssize(now.mesh.held); ++c) Level(c, now);
     const std::vector<double> old_shares = old.mesh.Shares();
     const std::vector<double> shares = now.mesh.Shares();
     ResampleDensities(old_shares, old.path_multipliers, shares, now.path_multipliers);

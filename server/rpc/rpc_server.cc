@@ -25,8 +25,9 @@ constexpr int kCallThreads = 256;
 
 template <typename T>
 absl::Status Deliver(absl::StatusOr<T> answer, T* response) {
-  if (answer.ok()) *response = *std::move(answer);
-  return answer.status();
+  if (!answer.ok()) return answer.status();
+  *response = *std::move(answer);
+  return absl::OkStatus();
 }
 
 class Service final : public v1::Solver::Service {

@@ -31,7 +31,8 @@ struct Position {
   int64_t micros = std::numeric_limits<int64_t>::max();
   std::string id;
 
-  auto operator<=>(const Position&) const = default;
+  auto operator<=>(const Position&) const =
+      default;  // NOLINT(modernize-use-nullptr): a false alarm.
 };
 
 struct Query {
@@ -134,7 +135,7 @@ struct Share {
   int running = 0;
   uint64_t last_turn = 0;
 
-  auto operator<=>(const Share&) const = default;
+  auto operator<=>(const Share&) const = default;  // NOLINT(modernize-use-nullptr): a false alarm.
 };
 
 }  // namespace bolza::server

@@ -90,6 +90,20 @@ double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan
   return SumOf(gap);
 }
 
+void ProjectInside(Sides sides, ConstSpan before, double least, double share, Span w) {
+  for (const Side& side : sides) {
+    const Lanes had = Distance(side, before);
+    Set(w[side.index], IfLess(Distance(side, w), least * had, side.limit + side.sign * share * had,
+                              w[side.index]));
+  }
+}
+
+void ProjectMultipliers(ConstSpan z, double step, double share, Span dz) {
+  for (size_t s = 0; s < z.size(); ++s) {
+    Set(dz[s], IfLess(0.0, z[s] + step * dz[s], dz[s], (share - 1) / step * z[s]));
+  }
+}
+
 void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z) {
   const double narrow = 1 / spread;
   for (size_t s = 0; s < sides.size(); ++s) {
@@ -104,15 +118,6 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace bolza {
-
-HWY_EXPORT(BarrierValue);
-HWY_EXPORT(AddLimitForces);
-HWY_EXPORT(MeasureComplementarity);
-HWY_EXPORT(AddBarrierCurvature);
-HWY_EXPORT(SubtractBarrierGradient);
-HWY_EXPORT(StepMultipliers);
-HWY_EXPORT(PredictGap);
-HWY_EXPORT(ClampMultipliers);
 
 void AddSides(int index, const Pack& lower, const Pack& upper, const Pack& weight,
               std::vector<Side>& sides) {
@@ -130,38 +135,44 @@ void AddSides(int index, const Pack& lower, const Pack& upper, const Pack& weigh
   }
 }
 
-double BarrierValue(Sides sides, ConstSpan w) {
-  return HWY_DYNAMIC_DISPATCH(BarrierValue)(sides, w);
-}
+double BarrierValue(Sides sides, ConstSpan w) { return BOLZA_DISPATCH(BarrierValue)(sides, w); }
 
 void AddLimitForces(Sides sides, ConstSpan z, Span gradient) {
-  HWY_DYNAMIC_DISPATCH(AddLimitForces)(sides, z, gradient);
+  BOLZA_DISPATCH(AddLimitForces)(sides, z, gradient);
 }
 
 Complementarity MeasureComplementarity(Sides sides, ConstSpan w, ConstSpan z) {
-  return HWY_DYNAMIC_DISPATCH(MeasureComplementarity)(sides, w, z);
+  return BOLZA_DISPATCH(MeasureComplementarity)(sides, w, z);
 }
 
 void AddBarrierCurvature(Sides sides, ConstSpan w, ConstSpan z, Span diagonal) {
-  HWY_DYNAMIC_DISPATCH(AddBarrierCurvature)(sides, w, z, diagonal);
+  BOLZA_DISPATCH(AddBarrierCurvature)(sides, w, z, diagonal);
 }
 
 void SubtractBarrierGradient(Sides sides, ConstSpan w, double mu, Span rhs, ConstSpan bend) {
-  HWY_DYNAMIC_DISPATCH(SubtractBarrierGradient)(sides, w, mu, rhs, bend);
+  BOLZA_DISPATCH(SubtractBarrierGradient)(sides, w, mu, rhs, bend);
 }
 
 StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
                            double fraction, Span dz, ConstSpan bend) {
-  return HWY_DYNAMIC_DISPATCH(StepMultipliers)(sides, w, z, dw, mu, fraction, dz, bend);
+  return BOLZA_DISPATCH(StepMultipliers)(sides, w, z, dw, mu, fraction, dz, bend);
 }
 
 double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz,
                   StepLimits limits, Span bend) {
-  return HWY_DYNAMIC_DISPATCH(PredictGap)(sides, w, z, dw, dz, limits, bend);
+  return BOLZA_DISPATCH(PredictGap)(sides, w, z, dw, dz, limits, bend);
+}
+
+void ProjectInside(Sides sides, ConstSpan before, double least, double share, Span w) {
+  BOLZA_DISPATCH(ProjectInside)(sides, before, least, share, w);
+}
+
+void ProjectMultipliers(ConstSpan z, double step, double share, Span dz) {
+  BOLZA_DISPATCH(ProjectMultipliers)(z, step, share, dz);
 }
 
 void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z) {
-  HWY_DYNAMIC_DISPATCH(ClampMultipliers)(sides, w, mu, spread, z);
+  BOLZA_DISPATCH(ClampMultipliers)(sides, w, mu, spread, z);
 }
 
 }  // namespace bolza

@@ -60,6 +60,12 @@ StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, 
 double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz,
                   StepLimits limits, Span bend);
 
+// Where w has kept less than `least` of the distance that `before` had, moves it to `share` of it.
+void ProjectInside(Sides sides, ConstSpan before, double least, double share, Span w);
+
+// Where z + step*dz is not positive, changes dz to leave `share` of z.
+void ProjectMultipliers(ConstSpan z, double step, double share, Span dz);
+
 // Keeps distance*z within `spread` times mu*weight, on either side.
 void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z);
 

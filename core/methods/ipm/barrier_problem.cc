@@ -188,14 +188,18 @@ std::optional<Iterate> BarrierProblem::WarmStart(const NlpPoint& solution, doubl
   const double root = std::sqrt(mu);
   std::optional<Iterate> iterate = Start(solution, mu, [&](const Side& side, int lane, double) {
     // To push a state is to bend it, which on a short interval takes a huge rate.
-    if (IsState(side.index)) return 10 * mu;
+    if (IsState(side.index)) return mu;
     return mu / std::max(multiplier(side, lane) / side.weight[lane], root);
   });
   if (!iterate) return std::nullopt;
+  // A multiplier may rise to the central path, but never falls: it may hold an impulse.
+  ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, 2, iterate->z);
   for (int s = 0; s < plain_sides_; ++s) {
-    for (int lane = 0; lane < kLanes; ++lane) iterate->z[s][lane] = multiplier(sides_[s], lane);
+    for (int lane = 0; lane < kLanes; ++lane) {
+      double& z = iterate->z[s][lane];
+      if (z > 0) z = std::max(z, multiplier(sides_[s], lane));
+    }
   }
-  ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, 10, iterate->z);
   return iterate;
 }
 

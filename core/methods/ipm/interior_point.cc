@@ -160,7 +160,7 @@ void InteriorPoint::UpdateBarrier() {
   const double before = mu_;
   if (last_step_ < 0.5 && mean > mu_) {
     mu_ = mean;
-  } else if (last_step_ < kShortStep && !line_search_.was_cut() && mu_ < 0.1 * infeasibility) {
+  } else if (last_step_ < kShortStep && !line_search_.was_cut() && mu_ < 1e-2 * infeasibility) {
     mu_ *= 5;
   } else if (mean > 1.5 * least &&
              std::max(errors_.dual, infeasibility) <= 100 * std::max(mean, mu_)) {

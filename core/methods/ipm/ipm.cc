@@ -22,14 +22,15 @@ struct Attempt {
   bool saddle = false;
 };
 
-// The further a warm start is from feasible, the further its limits may be from the right ones.
+// The further a warm start is from feasible, the further its limits may be from the right ones. A
+// new mesh brings new limits, so there mu is the larger `share` of the infeasibility.
 std::optional<Iterate> WarmIterate(BarrierProblem& problem, const NlpPoint& point, double accuracy,
-                                   double& mu) {
+                                   double share, double& mu) {
   mu = 0.1 * accuracy;
   std::optional<Iterate> first = problem.WarmStart(point, mu);
   Values values;
   if (!first || problem.sides().empty() || !problem.Evaluate(first->w, values)) return first;
-  const double wanted = std::min(1e-3, 3e-3 * values.infeasibility);
+  const double wanted = std::min(1e-4, share * values.infeasibility);
   if (wanted < 3 * mu) return first;
   mu = wanted;
   return problem.WarmStart(point, mu);
@@ -40,7 +41,8 @@ Attempt SolveOnce(const Task& task, const Trajectory& start, double accuracy) {
   BarrierProblem problem(nlp);
   const bool warm = start.has_multipliers;
   double mu = task.settings.Number(kFirstBarrier);
-  std::optional<Iterate> first = warm ? WarmIterate(problem, nlp.Load(start), accuracy, mu)
+  const double share = task.monitor.iterations() == 0 ? 1e-5 : 1e-3;
+  std::optional<Iterate> first = warm ? WarmIterate(problem, nlp.Load(start), accuracy, share, mu)
                                       : problem.ColdStart(nlp.Load(start), mu);
   if (!first) {
     const Ending ending = task.monitor.ShouldStop() ? Ending::kStopped : Ending::kFailed;

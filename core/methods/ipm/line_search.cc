@@ -13,6 +13,8 @@ constexpr int kMostCorrections = 4;
 constexpr double kMultiplierSpread = 1e10;  // kappa_Sigma.
 // A step this small changes the functions by less than their rounding.
 constexpr double kTinyStep = 1e-13;
+// What a projected step leaves of a distance or a multiplier that it would use up.
+constexpr double kKeptShare = 0.1;
 
 Filter::Point PointOf(const Values& values, double mu) {
   return {values.infeasibility, values.BarrierObjective(mu)};
@@ -140,12 +142,37 @@ bool LineSearch::Advance(double mu, double step, double dual_step, State& state)
   return false;
 }
 
+// Near a solution, the few variables that reach their limits would cut the step for all. This takes
+// the whole step, and stops those few short, as in Gill and Zhang's projected search. It gets one
+// trial, and only where the Newton model is convex.
+double LineSearch::StepProjected(double mu, const StepLimits& limits, Filter& filter,
+                                 State& state) {
+  if (std::min(limits.primal, limits.dual) > 0.99 || problem_->elastic() ||
+      newton_->convexification() > 0)
+    return 0;
+  const double step = TrustedStep(*problem_, state, direction_.w);
+  if (step < std::max(limits.primal, 0.1)) return 0;
+  AddScaled(trial_.w, state.at.w, step, direction_.w);
+  ProjectInside(problem_->sides(), state.at.w, std::min(mu, kKeptShare), kKeptShare, trial_.w);
+  const bool accepted =
+      problem_->Evaluate(trial_.w, trial_values_) &&
+      trial_values_.infeasibility <= std::max(state.values.infeasibility, 100 * mu) &&
+      filter.Accept(PointOf(state.values, mu), Slope(state, mu, limits), step,
+                    PointOf(trial_values_, mu));
+  if (!accepted) return 0;
+  const double dual_step = std::max(step, limits.dual);
+  ProjectMultipliers(state.at.z, dual_step, kKeptShare, direction_.z);
+  was_cut_ = false;
+  return Advance(mu, step, dual_step, state) ? step : 0;
+}
+
 // Mehrotra's corrector. It need not descend, so it gets one trial and no search.
 double LineSearch::StepCorrected(double mu, Filter& filter, State& state) {
   Aim(state, mu, bend_);
   const StepLimits limits = Direction(state, state.values.residual, mu, bend_);
   const double step = limits.primal;
   was_cut_ = false;
+  if (const double whole = StepProjected(mu, limits, filter, state); whole > 0) return whole;
   if (std::min(step, limits.dual) < 0.1 || step > TrustedStep(*problem_, state, direction_.w) ||
       !Try(state, step))
     return 0;
@@ -162,6 +189,7 @@ double LineSearch::Step(double mu, Filter& filter, State& state) {
   StepLimits limits = Direction(state, state.values.residual, mu);
   const double slope = Slope(state, mu, limits);
   if (!std::isfinite(slope)) return 0;
+  if (const double whole = StepProjected(mu, limits, filter, state); whole > 0) return whole;
   const bool tiny = MaxNorm(direction_.w) < kTinyStep;
   const Filter::Point current = PointOf(state.values, mu);
   const double first = std::min(limits.primal, TrustedStep(*problem_, state, direction_.w));

@@ -46,6 +46,7 @@ class LineSearch {
   StepLimits Direction(const State& state, ConstSpan residual, double mu, ConstSpan bend = {});
   double Slope(const State& state, double mu, const StepLimits& limits) const;
   double StepCorrected(double mu, Filter& filter, State& state);
+  double StepProjected(double mu, const StepLimits& limits, Filter& filter, State& state);
   bool Try(const State& state, double step);
   double Correct(const State& state, double mu, double slope, StepLimits& limits, Filter& filter);
   bool Advance(double mu, double step, double dual_step, State& state);

@@ -146,8 +146,9 @@ TEST(DerivativesTest, IgnoreTheBranchNotTaken) {
 
 TEST(TapeTest, EveryInstructionSetMatchesTheGraph) {
   constexpr int kWidth = 3;
-  for (const std::string& name : InstructionSets()) {
-    const ScopedInstructionSet scope(name);
+  for (const InstructionSet set : InstructionSets()) {
+    const ScopedInstructionSet scope(set);
+    const std::string name = NameOf(set);
     for (unsigned seed = 0; seed < kTrials; ++seed) {
       SCOPED_TRACE(name + " " + std::to_string(seed));
       RandomExpressions r(seed);
@@ -182,8 +183,9 @@ TEST(TapeTest, NoInstructionSetHidesNotANumber) {
   const Expr outputs[] = {g.Make(Op::kMin, root, kOne), g.Make(Op::kMax, kOne, root),
                           g.Make(Op::kLog, x), g.Pow(x, g.Constant(1.5)), g.Make(Op::kAcos, x)};
   const Tape tape(g, {&x, 1}, outputs);
-  for (const std::string& name : InstructionSets()) {
-    const ScopedInstructionSet scope(name);
+  for (const InstructionSet set : InstructionSets()) {
+    const ScopedInstructionSet scope(set);
+    const std::string name = NameOf(set);
     TapeRunner runner(tape, 1);
     runner.Fill(0, -2);
     runner.Run();

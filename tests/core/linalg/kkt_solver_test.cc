@@ -206,8 +206,9 @@ std::vector<double> SolveStructured(const RandomSystem& s, bool elastic = false)
 void ExpectDenseSolution(const RandomSystem& s, bool elastic = false) {
   std::vector<double> expected = s.Flatten(s.a, s.b);
   DenseLu(s.size(), s.Dense()).Solve(expected.data());
-  for (const std::string& name : InstructionSets()) {
-    const ScopedInstructionSet scope(name);
+  for (const InstructionSet set : InstructionSets()) {
+    const ScopedInstructionSet scope(set);
+    const std::string name = NameOf(set);
     const std::vector<double> found = SolveStructured(s, elastic);
     for (int i = 0; i < s.size(); ++i)
       ASSERT_NEAR(found[i], expected[i], 1e-8 * (1 + std::abs(expected[i]))) << name << " " << i;

@@ -118,9 +118,7 @@ double FromFile(const std::string& content, const std::string& call) {
 
 TEST(TableFile, ReadsTwoColumnsHoweverTheyAreSaved) {
   for (const char* content :
-       {"0,1.5\n1,-2.5\n2,4\n", "x,y\r\n0,1.5\r\n1,-2.5\r\n2,4",
-        "\xEF\xBB\xBF"
-        "0, 1.5\n1, -2.5\n2, 4\n",
+       {"0,1.5\n1,-2.5\n2,4\n", "x,y\r\n0,1.5\r\n1,-2.5\r\n2,4", "\uFEFF0, 1.5\n1, -2.5\n2, 4\n",
         "Zeit;Wert\n0;1,5\n1;-2,5\n2;4\n", "sep=;\n0;1.5\n1;-2.5\n2;4\n", "0\t1,5\n1\t-2,5\n2\t4\n",
         "Wind tunnel run 7\n  0  1.5\n  1 -2.5D0\n  2 +4\n", "0 1,5\n1 −2,5\n2 4\n",
         "\"x\",\"y\"\n\"0\",\"1,5\"\n\"1\",\"-2,5\"\n\"2\",\"4\"\n", "2,4\n1,-2.5\n0,1.5\n",

@@ -25,7 +25,7 @@ v1::SolveOptions FixedMesh(int intervals) {
 TEST(SolveTest, EveryInstructionSetGivesTheScalarPathsResult) {
   for (const char* name : {"free-flying-robot", "shuttle-crossrange-heating", "glider-load"}) {
     std::vector<double> objectives;
-    for (const std::string& set : InstructionSets()) {
+    for (const InstructionSet set : InstructionSets()) {
       const ScopedInstructionSet scope(set);
       objectives.push_back(Solve(Example(name), FixedMesh(21))->objective());
     }

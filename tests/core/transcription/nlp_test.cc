@@ -78,7 +78,7 @@ class NlpTest : public testing::TestWithParam<Scheme> {
   std::mt19937 random_{3};
   const Model model_ = NonlinearModel();
   const Functions functions_{model_};
-  const Workers workers_;
+  Workers workers_;
   Nlp nlp_{
       functions_, {MakeMesh()}, ScalingOf(functions_, GuessOf(functions_, {MakeMesh()})), workers_};
 };

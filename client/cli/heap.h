@@ -1,0 +1,9 @@
+#pragma once
+
+namespace bolza::cli {
+
+// In a new process, the page faults of a small solve take a fifth of its time. This asks for the
+// start of the heap in huge pages, and keeps the allocator from handing it back between meshes.
+void PrepareHeap();
+
+}  // namespace bolza::cli
