@@ -31,10 +31,8 @@ std::vector<bool> BoundControls(const Functions& functions, int p) {
 }
 
 // To hold a control that changes at a steady rate costs the cube of the time.
-double LongestHold(double tolerance) { return 0.2 * std::cbrt(tolerance); }
-
 Holding::Holding(const Functions& functions, int p, const PhaseTrajectory& solved, double tolerance)
-    : old_(&solved.mesh), longest_(LongestHold(tolerance)), switching_(old_->intervals()) {
+    : old_(&solved.mesh), longest_(0.2 * std::cbrt(tolerance)), switching_(old_->intervals()) {
   const std::vector<bool> bound = BoundControls(functions, p);
   wanted_.assign(bound.size(), std::vector<bool>(old_->intervals()));
   for (int c = 0; c < std::ssize(bound); ++c) {

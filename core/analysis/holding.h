@@ -16,9 +16,6 @@ namespace bolza {
 // The controls of a phase that an equality fixes: those in it, or all if it holds states alone.
 std::vector<bool> BoundControls(const Functions& functions, int p);
 
-// The longest interval in which a control is held.
-double LongestHold(double tolerance);
-
 class Holding {
  public:
   // `solved` is phase p of a solution, and must outlive this.
@@ -35,7 +32,7 @@ class Holding {
   void AddControl(const Bounds& bounds, const PhaseTrajectory& solved, int control);
 
   const Mesh* old_;
-  double longest_;
+  double longest_;                         // Of the intervals in which a control is held.
   std::vector<std::vector<bool>> wanted_;  // By control and old interval.
   std::vector<bool> switching_;            // By old interval.
 };

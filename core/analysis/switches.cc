@@ -4,8 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "core/analysis/holding.h"
-
 namespace bolza {
 namespace {
 
@@ -79,7 +77,6 @@ void FitToSwitches(const Phase& phase, const Mesh& old, const std::vector<int>& 
                    const std::vector<Switch>& switches, double tolerance, Mesh& mesh) {
   std::vector<double> fixed = {0, 1}, wanted;
   for (const double tau : RequiredNodes(phase)) PlaceNode(tau, fixed, mesh);
-  const double hold = LongestHold(tolerance);
   // A node that moves stirs up the solution around it, so one that is close enough stays.
   for (const auto [tau, kind] : switches) {
     const int k = old.IntervalOf(tau), nearest = NearestNode(old, tau);
@@ -95,11 +92,6 @@ void FitToSwitches(const Phase& phase, const Mesh& old, const std::vector<int>& 
       const double half =
           std::min({3 * AlignmentOf(tolerance), old.Length(k) / pieces[k], tau, 1 - tau}) / 2;
       wanted.insert(wanted.end(), {tau - half, tau + half});
-    } else if (kind == Switch::Kind::kControl && !calm && old.Length(k) < 20 * hold &&
-               old.Length(k) / pieces[k] > hold) {
-      // The estimate is good enough for an interval on each side to catch the switch.
-      const double reach = std::min({0.95 * hold, tau / 2, (1 - tau) / 2});
-      wanted.insert(wanted.end(), {tau - reach, tau + reach, tau});
     } else {
       wanted.push_back(tau);
     }

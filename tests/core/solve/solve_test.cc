@@ -42,7 +42,7 @@ TEST(SolveTest, BorrowedThreadsChangeNoBit) {
     threads.emplace_back(std::move(task));
     return true;
   };
-  const v1::Problem problem = Example("cart-pole");
+  const v1::Problem problem = Example("free-flying-robot");
   const v1::Solution alone = *Solve(problem, FixedMesh(4000));
   const v1::Solution helped = *Solve(problem, FixedMesh(4000), nullptr, {}, lender);
   EXPECT_GT(threads.size(), 10);

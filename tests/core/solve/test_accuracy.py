@@ -72,13 +72,32 @@ def test_a_singular_control_is_clean():
     times, control = series(solution, "controls", "u")
     assert control[(times > 1.002) & (times < 1.498)] == approx(0, abs=0.02)
 
-    # Goddard's thrust rises smoothly from 2.1 to 3.0 between its two bangs.
+    # Goddard's thrust rises smoothly from 2.13 to 3.08 between its two bangs. At each junction it
+    # may take a step on the way, in a held interval of up to 0.2% of the time.
     solution = optimum("goddard")
-    (_, start), (end, _) = arcs(solution, "T")
+    (_, start), (end, final) = arcs(solution, "T")
+    assert (start, end) == approx((0.02351, 0.07268), abs=5e-5)
     times, thrust = series(solution, "controls", "T")
-    singular = thrust[(times > start + 1e-4) & (times < end - 1e-4)]
+    assert np.abs(np.diff(thrust)).sum() == approx((3.5 - 2.13) + (3.08 - 2.13) + 3.08, rel=0.03)
+    singular = thrust[(times > start + 2e-3 * final) & (times < end - 2e-3 * final)]
     assert singular.min() > 2.05 and singular.max() < 3.1
     assert np.diff(singular).min() > -0.1
+
+
+@pytest.mark.parametrize("limit", [1e9, 0.3])
+def test_a_thin_layer_survives_the_holding_of_controls(tmp_path, limit):
+    # x falls at the limit until u = -x takes over, all within 0.1% of the time.
+    text = f"""
+time: {{final: 5000}}
+states: {{x: {{initial: 1}}}}
+controls: {{u: {{bounds: [-{limit}, {limit}]}}}}
+dynamics: {{x: u}}
+minimize: integral(x^2 + u^2)"""
+    m = min(limit, 1)
+    exact = (1 - m**3) / (3 * m) + m * (1 - m) + m**2
+    solution = optimum(text, folder=tmp_path)
+    assert solution["objective"] == approx(exact, rel=1e-6)
+    assert len(solution["phases"][0]["mesh"]) < 400
 
 
 def test_a_mesh_that_can_be_exploited_is_not_called_optimal():
