@@ -57,7 +57,9 @@ void Holding::AddControl(const Bounds& bounds, const PhaseTrajectory& solved, in
            std::min(least[k] - bounds.lower.value, bounds.upper.value - most[k]) <=
                kTouching * size;
   };
-  for (int k = 0; k < count; ++k) {
+  bool saturates = false;
+  for (int k = 0; k < count; ++k) saturates |= touches(k);
+  for (int k = 0; saturates && k < count; ++k) {
     const bool near = touches(k - 1) || touches(k) || touches(k + 1);
     const bool steep = old_->Length(k) <= longest_ && most[k] - least[k] > kSteep * size;
     wanted_[control][k] = near || steep || (!old_->held.empty() && old_->held[control][k]);
