@@ -80,13 +80,13 @@ std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& tr
     const Mesh& old = trajectory.phases[p].mesh;
     Mesh& mesh = meshes[p];
     std::vector<int> pieces = CountPieces(old, verification, p, trajectory.Intervals(), round);
-    const std::vector<Switch> switches = FindSwitches(old, verification, p);
-    if (round == 0) SpareBangs(old, switches, pieces);
     const Holding holding(functions, p, trajectory.phases[p], verification.tolerance);
     for (int k = 0; k < old.intervals(); ++k) {
       const int enough = holding.PiecesFor(k);
-      if (pieces[k] > 1 && enough <= kMostPieces) pieces[k] = std::max(pieces[k], enough);
+      if (pieces[k] > 1) pieces[k] = std::max(pieces[k], enough <= kMostPieces ? enough : 3);
     }
+    const std::vector<Switch> switches = FindSwitches(old, verification, p);
+    if (round == 0) SpareBangs(old, switches, pieces);
     mesh = old.Split(pieces);
     FitToSwitches(functions.model.phases[p], old, pieces, switches, verification.tolerance, mesh);
     holding.Mark(mesh);

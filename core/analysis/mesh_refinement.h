@@ -7,9 +7,10 @@
 
 namespace bolza {
 
-// Splits the intervals whose errors are too large, moves nodes onto the ends of the arcs, and
-// smooths singular controls. `round` counts the refinements so far: errors that survive many come
-// from a kink or a jump, and fall slowly, so later rounds split more finely.
+// Splits the intervals whose errors are too large, moves nodes onto the ends of the arcs, holds
+// controls around their switches, and smooths singular ones. `round` counts the refinements so far:
+// errors that survive many come from a kink or a jump, and fall slowly, so later rounds split more
+// finely.
 std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& trajectory,
                                 const Verification& verification, int round);
 

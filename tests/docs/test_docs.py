@@ -16,7 +16,7 @@ import yaml
 from harness import BOLZA, EXAMPLES, ROOT, bolza, environment, run
 
 MANUAL = ["tutorial", "install", "problem-format", "cli", "api", "python", "web"]
-PAGES = [*ROOT.glob("README.md"), *(ROOT / "docs" / f"{name}.md" for name in MANUAL)]
+PAGES = [ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in MANUAL)]
 NOT_RUN = re.compile(
     r"^(\./)?(deploy/|tests/|\.ci/|(\S*/)?(bolza-server|pip) "
     r"|(sudo|apt|git|cd|cmake|cpack|docker|grpcurl|open|xdg-open) ).*$",
@@ -69,7 +69,7 @@ def test_the_examples_run(lab, page):
     assert finished.returncode == 0, finished.stderr[-4000:]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [PAGES[0], *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name)
 def test_the_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
