@@ -21,14 +21,35 @@ constexpr double kUnknown = 1;
 
 bool HasConverged(const Attempt& attempt) { return attempt.outcome.ending == Ending::kConverged; }
 
-// What the last doubling changed, which bounds the error of any method of at least first order.
-double Change(const Attempt& coarser, const Attempt& finer) {
-  const Trajectory& trajectory = finer.outcome.trajectory;
-  const double reference =
-      ObjectiveReference(trajectory.objective, ScalingOf(finer.functions, trajectory));
-  return std::max(std::abs(trajectory.objective - coarser.outcome.trajectory.objective) / reference,
-                  UnresolvedShare(finer.model, trajectory, coarser.model));
-}
+// The error in space, by what the doublings so far have changed.
+class Doublings {
+ public:
+  double error() const { return error_; }
+  void set_error(double error) { error_ = error; }
+
+  // The last change bounds the error of any method of at least first order. If it is under a
+  // quarter of the one before, in the same direction, the order is at least two, and a third of it
+  // does.
+  void Add(const Attempt& coarser, const Attempt& finer) {
+    const Trajectory& trajectory = finer.outcome.trajectory;
+    const double reference =
+        ObjectiveReference(trajectory.objective, ScalingOf(finer.functions, trajectory));
+    const double before =
+        std::exchange(step_, trajectory.objective - coarser.outcome.trajectory.objective);
+    const double share = before * step_ > 4 * step_ * step_ ? 1.0 / 3 : 1;
+    // The new modes may all be idle, as by a symmetry, while higher ones are not. So a great gain
+    // is believed only if little of the field is left to those.
+    const double doubt = std::min(error_ / kMostGain, LumpedShare(finer.model, trajectory));
+    error_ = std::max({share * std::abs(step_) / reference, doubt,
+                       UnresolvedShare(finer.model, trajectory, coarser.model)});
+  }
+
+ private:
+  static constexpr double kMostGain = 64;
+
+  double error_ = kUnknown;
+  double step_ = 0;  // Of the objective.
+};
 
 void Record(double change, const SpaceViolation& violation, Attempt& attempt) {
   Verification& figures = *attempt.outcome.verification;
@@ -82,11 +103,13 @@ std::unique_ptr<Attempt> RefineSpace(std::unique_ptr<Attempt> attempt,
   attempt = SecondChance(std::move(attempt), run);
   const Settings& settings = attempt->task.settings;
   Monitor& monitor = attempt->task.monitor;
-  double change = kUnknown;
+  Doublings doublings;
   for (int round = 0; attempt->outcome.verification; ++round) {
     Outcome& outcome = attempt->outcome;
     // A method that steps on the elements themselves has compared them with the modes.
-    change = std::exchange(outcome.verification->space_error, {}).value_or(change);
+    if (const auto known = std::exchange(outcome.verification->space_error, {}))
+      doublings.set_error(*known);
+    const double change = doublings.error();
     // Nothing is gained by resolving space better than time.
     const double wanted = std::max(settings.tolerance, outcome.verification->Error());
     const SpaceViolation violation = SearchSpace(attempt->model, outcome.trajectory, wanted);
@@ -113,7 +136,7 @@ std::unique_ptr<Attempt> RefineSpace(std::unique_ptr<Attempt> attempt,
       if (monitor.stop() != Monitor::Stop::kNone) outcome.ending = Ending::kStopped;
       break;
     }
-    if (doubles) change = Change(*attempt, **next);
+    if (doubles) doublings.Add(*attempt, **next);
     attempt = *std::move(next);
   }
   return attempt;

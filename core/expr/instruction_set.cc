@@ -1,16 +1,8 @@
 #include "core/expr/instruction_set.h"
 
-#include <atomic>
-
 namespace bolza {
-namespace {
 
-std::atomic<InstructionSet>& Chosen() {
-  static std::atomic<InstructionSet> chosen = InstructionSets().front();
-  return chosen;
-}
-
-}  // namespace
+std::atomic<InstructionSet> chosen_instruction_set = InstructionSets().front();
 
 // The features are those that Highway's targets AVX2 and AVX3 let the compiler use.
 std::vector<InstructionSet> InstructionSets() {
@@ -36,10 +28,9 @@ std::string NameOf(InstructionSet set) {
                                         : "baseline";
 }
 
-InstructionSet ChosenInstructionSet() { return Chosen().load(std::memory_order_relaxed); }
+ScopedInstructionSet::ScopedInstructionSet(InstructionSet set)
+    : before_(chosen_instruction_set.exchange(set)) {}
 
-ScopedInstructionSet::ScopedInstructionSet(InstructionSet set) : before_(Chosen().exchange(set)) {}
-
-ScopedInstructionSet::~ScopedInstructionSet() { Chosen() = before_; }
+ScopedInstructionSet::~ScopedInstructionSet() { chosen_instruction_set = before_; }
 
 }  // namespace bolza

@@ -4,6 +4,7 @@
 // shared library calibrates a timer, which takes longer than a small solve.
 #pragma once
 
+#include <atomic>
 #include <string>
 #include <type_traits>
 #include <vector>
@@ -22,7 +23,9 @@ enum class InstructionSet { kBaseline, kAvx2, kAvx512 };
 // Those that this processor has, the best one first.
 std::vector<InstructionSet> InstructionSets();
 std::string NameOf(InstructionSet set);
-InstructionSet ChosenInstructionSet();
+
+// The best one, unless a test says otherwise.
+extern std::atomic<InstructionSet> chosen_instruction_set;
 
 // Makes all threads use one of InstructionSets() while it lives. For tests.
 class ScopedInstructionSet {
@@ -40,7 +43,7 @@ class ScopedInstructionSet {
 template <typename Kernel>
 Kernel* ChooseKernel(Kernel* baseline, std::type_identity_t<Kernel*> avx2,
                      std::type_identity_t<Kernel*> avx512) {
-  const InstructionSet set = ChosenInstructionSet();
+  const InstructionSet set = chosen_instruction_set.load(std::memory_order_relaxed);
   if (set == InstructionSet::kAvx512 && avx512 != nullptr) return avx512;
   return set != InstructionSet::kBaseline && avx2 != nullptr ? avx2 : baseline;
 }

@@ -4,6 +4,42 @@
 #include <cmath>
 #include <utility>
 
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "core/linalg/banded.cc"
+#include <hwy/foreach_target.h>
+
+#include "core/expr/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace bolza::HWY_NAMESPACE {
+namespace {
+
+void SolveTransposed(std::span<const int> first, const int* diagonals, const double* values,
+                     Span x) {
+  const int size = static_cast<int>(first.size());
+  for (int i = 0; i < size; ++i) {
+    const double* own = values + diagonals[i];
+    Lanes sum = x[i];
+    for (int k = first[i]; k < i; ++k) sum -= own[i - k] * x[k];
+    Set(x[i], own[0] * sum);
+  }
+  for (int i = size - 1; i >= 0; --i) {
+    const double* own = values + diagonals[i];
+    const Lanes value = x[i];
+    for (int k = first[i]; k < i; ++k) x[k] -= own[k - i] * value;
+  }
+}
+
+void AddTransposed(std::span<const Entry> entries, const double* values, double factor,
+                   ConstSpan from, Span to) {
+  for (const auto [row, column] : entries) to[column] += factor * *values++ * from[row];
+}
+
+}  // namespace
+}  // namespace bolza::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
 namespace bolza {
 
 BandedMatrix::BandedMatrix(std::vector<int> first) : first_(std::move(first)) {
@@ -56,18 +92,13 @@ void BandedMatrix::Solve(std::span<double> x) const {
 }
 
 void BandedMatrix::SolveTransposed(Span x) const {
-  for (int i = 0; i < size(); ++i) {
-    const double* own = &values_[diagonals_[i]];
-    Pack sum = x[i];
-    for (int k = first_[i]; k < i; ++k) AddMultiple(sum, -own[i - k], x[k]);
-    x[i] = {};
-    AddMultiple(x[i], own[0], sum);
-  }
-  for (int i = size() - 1; i >= 0; --i) {
-    const double* own = &values_[diagonals_[i]];
-    const Pack value = x[i];
-    for (int k = first_[i]; k < i; ++k) AddMultiple(x[k], -own[k - i], value);
-  }
+  BOLZA_DISPATCH(SolveTransposed)(first_, diagonals_.data(), values_.data(), x);
+}
+
+void AddTransposed(std::span<const Entry> entries, const double* values, double factor,
+                   ConstSpan from, Span to) {
+  if (!entries.empty()) BOLZA_DISPATCH(AddTransposed)(entries, values, factor, from, to);
 }
 
 }  // namespace bolza
+#endif

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "core/expr/pack.h"
+#include "core/linalg/layout.h"
 
 namespace bolza {
 
@@ -47,6 +48,10 @@ inline void WidenBand(std::vector<int>& first, int row, int column) {
   const int nearer = row > column ? column : row;
   if (nearer < reach) reach = nearer;
 }
+
+// to += factor*A'*from in each lane, where the sparse matrix A has a value for each of `entries`.
+void AddTransposed(std::span<const Entry> entries, const double* values, double factor,
+                   ConstSpan from, Span to);
 
 // to += factor*from, in each lane.
 inline void AddMultiple(Pack& to, double factor, const Pack& from) {

@@ -89,15 +89,21 @@ Precision::Precision(const Task& task, const Trajectory& start, Options options)
 
 Precision::~Precision() = default;
 
-// What the elements cannot express, such as an acceleration in a constraint, stays on the modes.
-void Precision::UseElements(int elements) {
+// Null if the elements cannot express the problem, as with an acceleration in a constraint.
+std::unique_ptr<Precision::Nodal> Precision::OnElements(int elements) const {
   Resolution resolution = task_.model.galerkin->resolution;
   resolution.modes = 0;
   resolution.elements = elements;
   absl::StatusOr<Model> model = Discretize(task_.model.galerkin->forms, resolution);
-  if (!model.ok()) return;
+  if (!model.ok()) return nullptr;
+  return std::make_unique<Nodal>(Completed(*std::move(model), task_.settings.scheme));
+}
+
+void Precision::UseElements(int elements) {
+  std::unique_ptr<Nodal> nodal = OnElements(elements);
+  if (!nodal) return;
   problem_.reset();
-  nodal_ = std::make_unique<Nodal>(Completed(*std::move(model), task_.settings.scheme));
+  nodal_ = std::move(nodal);
   elements_ = elements;
 }
 
@@ -169,17 +175,33 @@ void Precision::KeepActiveMultipliers(Trajectory& trajectory) const {
   }
 }
 
-// The elements and the modes are two independent discretisations. This is how far they disagree on
-// the Lagrangian, and on the constraints that are in play.
-double Precision::SpaceError(const Shot& nodal, const Shot& modal,
-                             std::span<const double> multipliers) const {
+// How far two discretisations disagree on the Lagrangian, and on the constraints that are in play.
+double Precision::Gap(const Shot& one, const Shot& other,
+                      std::span<const double> multipliers) const {
   double lagrangian = 0, constraint = 0;
   for (size_t j = 0; j < multipliers.size(); ++j) {
-    const double gap = std::abs(modal.values[j] - nodal.values[j]);
+    const double gap = std::abs(other.values[j] - one.values[j]);
     lagrangian += multipliers[j] * gap;
     if (j > 0 && multipliers[j] > 0) constraint = std::max(constraint, gap);
   }
-  return std::max(lagrangian / Reference(nodal.values[0]), constraint);
+  return std::max(lagrangian / Reference(one.values[0]), constraint);
+}
+
+// The elements and the modes can agree by chance. So twice the elements must agree with the modes
+// too, up to their own error, which at second order is a third of what the doubling changed.
+double Precision::SpaceError(const Shot& nodal, const Shot& modal,
+                             std::span<const double> multipliers) const {
+  const double gap = Gap(nodal, modal, multipliers);
+  const std::unique_ptr<Nodal> doubled =
+      gap <= task_.settings.tolerance ? OnElements(2 * elements_) : nullptr;
+  if (!doubled) return gap;
+  Shooting problem(doubled->form, problem_->mesh(), {band_, options_.path_and_box}, task_.model,
+                   scaling_);
+  Shot finer{.z = nodal.z};
+  if (problem.functions() != problem_->functions() || problem.size() != problem_->size())
+    return gap;
+  if (!problem.Simulate(finer)) return 1;
+  return std::max(gap, Gap(finer, modal, multipliers) + Gap(finer, nodal, multipliers) / 3);
 }
 
 Outcome Precision::Best(std::string reason) {

@@ -52,6 +52,7 @@ class Precision {
  private:
   struct Nodal;
 
+  std::unique_ptr<Nodal> OnElements(int elements) const;
   void UseElements(int elements);
   void Rebuild(Mesh mesh);
   Shooting& modal() { return nodal_ ? *modal_ : *problem_; }
@@ -59,6 +60,7 @@ class Precision {
   Trajectory TrajectoryAt(const std::vector<double>& z, std::span<const double> multipliers,
                           Shot& shot);
   void KeepActiveMultipliers(Trajectory& trajectory) const;
+  double Gap(const Shot& one, const Shot& other, std::span<const double> multipliers) const;
   double SpaceError(const Shot& nodal, const Shot& modal,
                     std::span<const double> multipliers) const;
   bool MayHalveSteps() const;

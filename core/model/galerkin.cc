@@ -240,7 +240,7 @@ Resolution FirstResolution(const FieldForms& forms, double tolerance) {
   const bool cubic = std::all_of(forms.fields.begin(), forms.fields.end(),
                                  [](const FieldForm& field) { return field.cubic; });
   int elements = (cubic ? 4 : 16) * kFirstModes;
-  while (!cubic && elements < 1000 && elements * std::sqrt(tolerance) < 1.5) elements *= 2;
+  while (!cubic && elements < 1000 && elements * std::sqrt(tolerance) < 5) elements *= 2;
   return {.modes = kFirstModes, .elements = elements, .parts = 4 * kFirstModes};
 }
 

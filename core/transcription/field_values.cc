@@ -10,6 +10,9 @@
 namespace bolza {
 namespace {
 
+// A mean over a phase samples it so often.
+constexpr int kTimes = 24;
+
 using Projection = std::vector<std::vector<double>>;
 
 // `factors` may leave out the last shapes.
@@ -180,7 +183,6 @@ Trajectory Transfer(const Model& from, const Trajectory& trajectory, const Funct
 }
 
 double UnresolvedShare(const Model& model, const Trajectory& trajectory, const Model& coarser) {
-  constexpr int kTimes = 24;
   double worst = 0;
   for (int f = 0; f < std::ssize(model.galerkin->bases); ++f) {
     const FieldBasis &fine = model.galerkin->bases[f], &coarse = coarser.galerkin->bases[f];
@@ -202,6 +204,26 @@ double UnresolvedShare(const Model& model, const Trajectory& trajectory, const M
       }
     }
     if (whole > 0) worst = std::max(worst, lost / whole);
+  }
+  return worst;
+}
+
+double LumpedShare(const Model& model, const Trajectory& trajectory) {
+  double worst = 0;
+  for (int f = 0; f < std::ssize(model.galerkin->bases); ++f) {
+    const FieldBasis& basis = model.galerkin->bases[f];
+    double whole = 0, lumped = 0;
+    for (int p = 0; p < std::ssize(model.phases); ++p) {
+      const FieldReader reader(model, trajectory, p, f);
+      for (int i = 0; i < kTimes; ++i) {
+        const std::vector<double> factors = reader.FactorsAt((i + 0.5) / kTimes);
+        for (int c = 0; c < basis.coordinates; ++c) {
+          whole += factors[c] * factors[c];
+          if (c >= basis.modes) lumped += factors[c] * factors[c];
+        }
+      }
+    }
+    if (whole > 0) worst = std::max(worst, lumped / whole);
   }
   return worst;
 }

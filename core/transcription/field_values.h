@@ -34,4 +34,8 @@ Trajectory Transfer(const Model& from, const Trajectory& trajectory, const Funct
 // The largest share of a field's mean square that the basis of `coarser` cannot represent.
 double UnresolvedShare(const Model& model, const Trajectory& trajectory, const Model& coarser);
 
+// The largest share of a field's mean square that lies in the responses that stand for its higher
+// modes.
+double LumpedShare(const Model& model, const Trajectory& trajectory);
+
 }  // namespace bolza

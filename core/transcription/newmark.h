@@ -30,21 +30,26 @@ class Newmark {
   void SolveTransposed(Span x);
 
  private:
-  // An entry of h dF/dx, with the index of its value among the slopes.
-  struct Link {
-    int from;
-    int to;
-    int entry;
-    double value = 0;
+  // Some entries of h/2 dF/dx.
+  struct Links {
+    void Add(int row, int column, int slope) {
+      entries.push_back({row, column});
+      slopes.push_back(slope);
+      values.push_back(0);
+    }
+
+    std::vector<Entry> entries;
+    std::vector<int> slopes;  // The index of each among those of dF/dx.
+    std::vector<double> values;
   };
 
   void FindPositions();
 
   const ShootingForm* form_;
-  std::vector<int> unknowns_;    // The states that are no positions, in the band's order.
-  std::vector<int> rows_;        // By state: its place among them, or -1.
-  std::vector<Link> positions_;  // From a position to the row of its velocity.
-  std::vector<Link> springs_;    // From a position to a row whose rate depends on it.
+  std::vector<int> unknowns_;  // The states that are no positions, in the band's order.
+  std::vector<int> rows_;      // By state: its place among them, or -1.
+  Links positions_;            // A position, and the place of its velocity among the unknowns.
+  Links springs_;              // The place of an unknown, and a position that its rate depends on.
   // For each entry: its index in the band or -1, and its column's index in `positions_` or -1.
   std::vector<int> slots_, through_;
   std::vector<double> twice_mass_;  // In the band's layout.

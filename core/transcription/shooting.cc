@@ -13,6 +13,7 @@ constexpr int kWidth = 4;
 constexpr int kMostNewtonSteps = 20;
 // Relative to the states. What such a correction leaves is smaller by orders.
 constexpr double kLastCorrection = 1e-7;
+constexpr double kNegligible = 1e-12;
 // So that rounding cannot break a limit that fixed values just meet.
 constexpr double kRounding = 1e-13;
 
@@ -207,9 +208,13 @@ void Shooting::RunAlong(TapeRunner& runner, const Matrix& inputs, Matrix& output
   }
 }
 
+bool Shooting::IsFactoredFor(int step) const {
+  return std::abs(mesh_.Length(step) - factored_length_) <= 1e-11 * factored_length_;
+}
+
 bool Shooting::FactorAt(const Shot& shot, int step) {
+  if (form_->linear && IsFactoredFor(step)) return true;
   const double length = mesh_.Length(step);
-  if (form_->linear && std::abs(length - factored_length_) <= 1e-11 * length) return true;
   factored_length_ = length;
   form_->rates.slopes.Evaluate(shot.points.Row(step), rate_slopes_, registers_);
   return newmark_.Factor(length, rate_slopes_);
@@ -222,13 +227,14 @@ bool Shooting::StepLinear(Shot& shot, int step) {
   const double length = mesh_.Length(step);
   if (!FactorAt(shot, step)) return false;
   for (int i = 0; i < form_->states; ++i) middle[i] = length * forcing[i];
-  for (const auto& [row, column, mass] : form_->mass) middle[row] += 2 * mass * from[column];
+  const double* mass = form_->masses.data();
+  for (const auto [row, column] : form_->mass) middle[row] += 2 * *mass++ * from[column];
   newmark_.Solve(middle);
   return true;
 }
 
-// Newton's method on  h F(m) - 2M (m - x) = 0,  from the last step's line. Its second correction is
-// mostly the last, and so small that the first one's matrix will do.
+// Newton's method on  h F(m) - 2M (m - x) = 0,  from the last step's line. A matrix serves for as
+// long as two corrections with it leave next to nothing, which on a fine mesh is for many steps.
 bool Shooting::StepByNewton(Shot& shot, int step) {
   const std::span<double> middle = shot.points.Row(step).first(form_->states);
   const std::span<const double> from = shot.nodes.Row(step);
@@ -237,21 +243,33 @@ bool Shooting::StepByNewton(Shot& shot, int step) {
     middle[i] = step == 0 ? from[i] : 2 * from[i] - shot.points(step - 1, i);
     largest = std::max(largest, std::abs(middle[i]));
   }
+  bool fresh = false;
+  double before = 0;
   for (int iteration = 0; iteration < kMostNewtonSteps; ++iteration) {
     form_->rates.values.Evaluate(shot.points.Row(step), change_, registers_);
     for (double& rate : change_) rate *= mesh_.Length(step);
-    for (const auto& [row, column, mass] : form_->mass) {
-      change_[row] -= 2 * mass * (middle[column] - from[column]);
+    const double* mass = form_->masses.data();
+    for (const auto [row, column] : form_->mass) {
+      change_[row] -= 2 * *mass++ * (middle[column] - from[column]);
     }
-    if (iteration != 1 && !FactorAt(shot, step)) return false;
+    if (iteration >= 2 || (iteration == 0 && !IsFactoredFor(step))) {
+      if (!FactorAt(shot, step)) return false;
+      fresh = true;
+    }
     newmark_.Solve(change_);
-    bool settled = true;
+    double size = 0;
     for (int i = 0; i < form_->states; ++i) {
       middle[i] += change_[i];
       largest = std::max(largest, std::abs(middle[i]));
-      settled &= std::abs(change_[i]) <= kLastCorrection * (std::abs(middle[i]) + 1e-3 * largest);
+      if (change_[i] != 0)
+        size = std::max(size, std::abs(change_[i]) / (std::abs(middle[i]) + 1e-3 * largest));
     }
-    if (settled) return true;
+    const double left = before > 0 ? size * size / before : size;
+    if (size <= kLastCorrection && (fresh || left <= kNegligible)) {
+      if (left > kNegligible / 4) factored_length_ = 0;
+      return true;
+    }
+    before = size;
   }
   return false;
 }

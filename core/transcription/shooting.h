@@ -106,6 +106,7 @@ class Shooting {
   void SetInputs(Shot& shot);
   std::vector<double> AtEnd(const Tape& tape, const Shot& shot, int junction);
   static void RunAlong(TapeRunner& runner, const Matrix& inputs, Matrix& outputs);
+  bool IsFactoredFor(int step) const;
   bool FactorAt(const Shot& shot, int step);
   bool StepLinear(Shot& shot, int step);
   bool StepByNewton(Shot& shot, int step);

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/linalg/vector.h"
 #include "core/transcription/shooting.h"
 
 namespace bolza {
@@ -76,24 +77,21 @@ bool Shooting::StepBack(const Shot& shot, int step, Adjoint& adjoint) {
   }
   const std::vector<Entry>& entries = form_->integrands.entries;
   const std::span<const double> slopes = slopes_.Row(step);
-  size_t e = 0;
-  for (; e < entries.size() && entries[e].column < states; ++e) {
-    if (entries[e].row < first_weighted) continue;
-    AddMultiple(weights[entries[e].column], h * slopes[e], weights[entries[e].row]);
-  }
-  for (int i = 0; i < states; ++i) {
-    AddMultiple(weights[i], 2, adjoint.node[i]);
-    AddMultiple(adjoint.node[i], -2, adjoint.node[i]);
-  }
+  const auto by_state = [&](Entry entry) { return entry.column < states; };
+  const auto others = std::partition_point(entries.begin(), entries.end(), by_state);
+  const auto weighted = std::partition_point(
+      entries.begin(), others, [&](Entry entry) { return entry.row < first_weighted; });
+  AddTransposed({weighted, others}, slopes.data() + (weighted - entries.begin()), h, weights,
+                weights);
+  const Span rates = Span(weights).first(states);
+  AddScaled(rates, rates, 2, adjoint.node);
+  Scale(adjoint.node, -1, adjoint.node);
   if (!(form_->linear ? FactorAt(shot, step) : newmark_.Factor(h, all_rate_slopes_.Row(step))))
     return false;
   newmark_.SolveTransposed(weights);
-  for (const auto& [row, column, mass] : form_->mass) {
-    AddMultiple(adjoint.node[column], 2 * mass, weights[row]);
-  }
-  for (; e < entries.size(); ++e) {
-    AddMultiple(forces[entries[e].column], h * slopes[e], weights[entries[e].row]);
-  }
+  AddTransposed(form_->mass, form_->masses.data(), 2, weights, adjoint.node);
+  AddTransposed({others, entries.end()}, slopes.data() + (others - entries.begin()), h, weights,
+                forces);
   std::copy_n(forces.begin() + states, form_->controls,
               adjoint.gradient.begin() + first_control() + ptrdiff_t{step} * form_->controls);
   for (int s = 0; s < form_->statics; ++s) {

@@ -61,12 +61,14 @@ void FindMassAndOrder(ShootingForm& form) {
       plain[highest + i] = false;
     }
     for (const auto& [row, column, value] : basis.mass) {
-      form.mass.push_back({highest + row, highest + column, value});
+      form.mass.push_back({highest + row, highest + column});
+      form.masses.push_back(value);
     }
   }
   for (int i = 0; i < form.states; ++i) {
-    if (plain[i]) form.mass.push_back({i, i, 1});
+    if (plain[i]) form.mass.push_back({i, i});
   }
+  form.masses.resize(form.mass.size(), 1);
   form.order.resize(form.states);
   std::iota(form.order.begin(), form.order.end(), 0);
   std::stable_sort(form.order.begin(), form.order.end(),

@@ -25,11 +25,6 @@ struct ShootingForm {
     int row;
     double slope;
   };
-  struct MassEntry {
-    int row;
-    int column;
-    double value;
-  };
 
   // The model must have no shifts left, and must outlive this.
   explicit ShootingForm(const Model& of);
@@ -55,7 +50,8 @@ struct ShootingForm {
   std::array<Part, 2> ends;
   std::vector<std::optional<Start>> starts;  // By state.
 
-  std::vector<MassEntry> mass;
+  std::vector<Entry> mass;     // The entries of M,
+  std::vector<double> masses;  // and their values.
   std::vector<double> places;  // By state: where its node lies; infinite for any other state.
   std::vector<int> order;      // Of the states, such that M and the derivatives of F are banded.
 };

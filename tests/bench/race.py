@@ -118,7 +118,7 @@ def to_an_answer(args: argparse.Namespace) -> None:
 
 def growth(args: argparse.Namespace) -> None:
     problem = "free-flying-robot"
-    columns = ["microseconds per iteration", "growth", "MB", "growth", "KB per interval"]
+    columns = ["milliseconds (iterations)", "microseconds per iteration", "growth", "MB", "growth", "KB per interval"]
     table(f"Growth with the mesh, on {problem}", "intervals", *columns)
     command = [str(BOLZA), "solve", str(file_of(problem))]
     empty = run_process([*command, *fixed_mesh(1)])[1]
@@ -129,7 +129,7 @@ def growth(args: argparse.Namespace) -> None:
         now = run.seconds / run.iterations, memory
         grown = [f"{a / b:.1f}" for a, b in zip(now, before, strict=True)] if before else ["", ""]
         size = f"{memory / 1e6:.0f}", grown[1], f"{memory / 1e3 / intervals:.1f}"
-        row(intervals, f"{1e6 * now[0]:.0f}", grown[0], *size)
+        row(intervals, cell(run), f"{1e6 * now[0]:.0f}", grown[0], *size)
         before = now
 
 

@@ -149,6 +149,33 @@ def test_an_unresolved_field_is_not_called_optimal(tmp_path):
     assert "modes" in solution["message"]
 
 
+CONVECTION = rod(
+    "w: 0",
+    "across((w_t + 2*w_x)*v + 0.05*w_x*v_x) == 0",
+    """time: {final: 1}
+states: {z: {initial: 0}}
+controls: {u: {bounds: [-5, 5]}}
+dynamics: {z: u}
+minimize: integral((at(1, w) - t)^2 + 0.001*u^2)""",
+    "['at(0, w) == z']",
+)
+CONDUCTION = rod(
+    "w: 2 + cos(pi*x)",
+    "across((6*w_t - cos(pi*x)*exp(-t))*v + (4 - w)*w_x*v_x) + at(0, (w - u)*v) == 0",
+    """time: {final: 0.5}
+controls: {u: {bounds: [-inf, 0.1]}}
+minimize: integral((at(1, w) - 2 + exp(-t))^2 + 0.001*u^2)/2""",
+    "[]",
+)
+
+
+@pytest.mark.parametrize("text", [CONVECTION, CONDUCTION], ids=["convection", "conduction"])
+def test_elements_and_modes_that_agree_by_chance_are_not_believed(tmp_path, text):
+    fine = optimum(text, "--tolerance", 1e-4, folder=tmp_path)
+    rough = optimum(text, "--tolerance", 1e-3, "--method", "feasible-directions", folder=tmp_path)
+    assert rough["objective"] == approx(fine["objective"], rel=1e-3)
+
+
 def test_the_beam_with_spin():
     still = optimum("beam-energy", "--tolerance", 1e-5)
     spinning = optimum("beam-energy", "--tolerance", 1e-5, "--set", "spin=1")
