@@ -1,7 +1,6 @@
 // The unit of storage for vectorised code: one number for each of eight mesh intervals.
 #pragma once
 
-#include <new>
 #include <span>
 #include <vector>
 
@@ -18,22 +17,7 @@ struct alignas(64) Pack {
   const double& operator[](int i) const { return lane[i]; }
 };
 
-// Asks for huge pages for a large block, whose page faults would otherwise rival its arithmetic.
-void* AllocatePacks(size_t bytes);
-
-template <typename T>
-struct PackAllocator : std::allocator<T> {
-  PackAllocator() = default;
-  template <typename Other>
-  explicit PackAllocator(const PackAllocator<Other>& /*other*/) {}
-
-  T* allocate(size_t count) { return static_cast<T*>(AllocatePacks(count * sizeof(T))); }
-  void deallocate(T* block, size_t /*count*/) {
-    ::operator delete (block, std::align_val_t{alignof(Pack)});
-  }
-};
-
-using Vector = std::vector<Pack, PackAllocator<Pack>>;
+using Vector = std::vector<Pack>;
 using Span = std::span<Pack>;
 using ConstSpan = std::span<const Pack>;
 
