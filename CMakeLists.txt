@@ -30,6 +30,8 @@ add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -Wno-sign-comp
 add_link_options(LINKER:--as-needed)
 if(BOLZA_SANITIZE)
   add_compile_options(-O1 -g1 -fno-omit-frame-pointer -fsanitize=${BOLZA_SANITIZE})
+  # Debian's protobuf is not sanitized, and this macro would change the layout of its maps.
+  add_compile_options(-U__SANITIZE_THREAD__)
   add_link_options(-fsanitize=${BOLZA_SANITIZE})
 endif()
 

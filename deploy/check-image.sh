@@ -22,7 +22,7 @@ deploy/packages.sh image
 scratch=$(mktemp -d)
 containers=()
 clean_up() {
-  [[ ! -s $scratch/data/pid ]] || kill "$(<"$scratch/data/pid")" 2>/dev/null || true
+  [[ ! -s $scratch/shared/pid ]] || kill "$(<"$scratch/shared/pid")" 2>/dev/null || true
   wait
   ((${#containers[@]} == 0)) || buildah rm "${containers[@]}" >/dev/null
   rm -rf --one-file-system "$scratch"
@@ -49,11 +49,12 @@ buildah images $image
 
 step "Container"
 containers+=("$(buildah from --pull=false $image)")
-install --directory --owner 10001 "$scratch/data"
+install --directory --owner 10001 "$scratch/shared"
 token=$(od -An -N16 -tx1 /dev/urandom | tr -d ' ')
-echo "tester $token" >"$scratch/data/tokens"
-cp examples/free-flying-robot.yaml "$scratch/data"
-inside() { buildah run --volume "$scratch/data:/data" "${containers[-1]}" -- "$@"; }
+echo "tester $token" >"$scratch/shared/tokens"
+cp examples/free-flying-robot.yaml "$scratch/shared"
+# /data is the image's own volume.
+inside() { buildah run --volume "$scratch/shared:/mnt" "${containers[-1]}" -- "$@"; }
 
 [[ $(inside id -u) != 0 ]] || fail "it runs as root"
 if inside sh -c 'for c in cc gcc g++ clang python3; do command -v $c && exit; done; false'; then
@@ -64,30 +65,30 @@ refusal=$(inside bolza-server 2>&1) && fail "it serves everyone unasked"
 
 # Under chroot isolation the container has the host's network and process ids.
 start() {
-  rm -f "$scratch/data/address"
-  inside env BOLZA_LISTEN=127.0.0.1:0 BOLZA_HTTP=127.0.0.1:0 BOLZA_TOKENS=/data/tokens \
-    BOLZA_ADDRESS_FILE=/data/address sh -c 'echo $$ >/data/pid; exec bolza-server' &
+  rm -f "$scratch/shared/address"
+  inside env BOLZA_LISTEN=127.0.0.1:0 BOLZA_HTTP=127.0.0.1:0 BOLZA_TOKENS=/mnt/tokens \
+    BOLZA_ADDRESS_FILE=/mnt/address sh -c 'echo $$ >/mnt/pid; exec bolza-server' &
   for _ in {1..600}; do
-    [[ -f $scratch/data/address ]] && break
+    [[ -f $scratch/shared/address ]] && break
     sleep 0.1
   done
-  address=$(sed -n 's/^grpc=//p' "$scratch/data/address")
+  address=$(sed -n 's/^grpc=//p' "$scratch/shared/address")
 }
 stop() {
-  kill -TERM "$(<"$scratch/data/pid")"
+  kill -TERM "$(<"$scratch/shared/pid")"
   wait $! || fail "it did not drain"
-  rm "$scratch/data/pid"
+  rm "$scratch/shared/pid"
 }
 client() { inside env BOLZA_SERVER="$address" BOLZA_TOKEN="$token" bolza "$@"; }
 
 start
 client health
-job=$(client submit /data/free-flying-robot.yaml)
+job=$(client submit /mnt/free-flying-robot.yaml)
 stop
 step "After a restart, the volume still has the job"
 start
 client result "$job"
 step "A solve against the container"
-client solve /data/free-flying-robot.yaml --quiet
+client solve /mnt/free-flying-robot.yaml --quiet
 stop
 echo "The image works."

@@ -10,6 +10,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/synchronization/mutex.h"
 #include "google/protobuf/stubs/logging.h"
 #include "server/flags.h"
 #include "server/rpc/rpc_server.h"
@@ -213,6 +214,8 @@ absl::Status Serve(const Flags& flags, const Engine& engine) {
 }  // namespace
 
 int RunServer(int argc, char** argv, const Engine& engine) {
+  // Debian's abseil checks each of gRPC's locks for deadlock, under one global lock.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   Flags flags;
   if (const std::optional<int> exit_status = ParseFlags(argc, argv, flags)) return *exit_status;
   SetLogLevel(flags.log_level);
