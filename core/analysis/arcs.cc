@@ -12,6 +12,7 @@ namespace {
 struct Profile {
   const PhaseView& view;
   const PathLimit& limit;
+  bool upper;
   std::vector<double> gaps;
   std::vector<double> pushes;  // The multiplier's density.
   std::vector<bool> active;
@@ -39,7 +40,11 @@ struct Profile {
 Profile ProfileOf(const PhaseView& view, int l, bool upper, double tolerance) {
   const PathLimit& limit = view.probes.limits[l];
   const int points = view.mesh.points();
-  Profile profile{view, limit, std::vector<double>(points, INFINITY), std::vector<double>(points),
+  Profile profile{view,
+                  limit,
+                  upper,
+                  std::vector<double>(points, INFINITY),
+                  std::vector<double>(points),
                   std::vector<bool>(points)};
   double size = 0;
   for (int k = 0; k < view.mesh.intervals(); ++k) size = std::max(size, view.limit_sizes(k, l));
@@ -137,12 +142,47 @@ double LocateJump(const Profile& profile, int last, int direction) {
                     profile.limit.to);
 }
 
+// How far inside its bound a control would be at the unbounded minimum of H; NaN if H has none.
+double FreeGap(const Profile& profile, int point) {
+  const PhaseView& view = profile.view;
+  if (point < 0 || point >= profile.points()) return NAN;
+  const int column = profile.limit.index;
+  const double curvature = view.values(point, view.probes.first_curvature + column - view.states);
+  if (!(curvature > 0)) return NAN;
+  const double free = view.path.variables(point, column) -
+                      view.values(point, view.probes.first_gradient + column) / curvature;
+  return profile.upper ? profile.limit.upper - free : free - profile.limit.lower;
+}
+
+// Where a control leaves its bound without a jump, that gap passes through 0 at a steady rate,
+// however the barrier or a held interval has bent the control itself.
+std::optional<double> LocateCorner(const Profile& profile, int last, int direction) {
+  const std::vector<double>& taus = profile.view.taus;
+  const auto rate = [&](int i) {
+    const double rise = FreeGap(profile, i + direction) - FreeGap(profile, i);
+    return std::isnan(rise) ? NAN : rise / (taus[i + direction] - taus[i]);
+  };
+  const auto steady = [](double ratio) { return ratio > 0.25 && ratio < 4; };
+  for (int distance = 0; distance <= 3 * profile.view.mesh.degree; ++distance) {
+    for (const int i : {last + distance, last - distance}) {
+      if (!(FreeGap(profile, i) <= 0 && FreeGap(profile, i + direction) > 0)) continue;
+      if (!steady(rate(i - direction) / rate(i)) || !steady(rate(i + direction) / rate(i)))
+        return std::nullopt;
+      return taus[i] - FreeGap(profile, i) / rate(i);
+    }
+  }
+  return std::nullopt;
+}
+
 // The end of an arc whose last active point, in the given direction, is `last`.
 double LocateEnd(const Profile& profile, int last, int direction) {
   const int next = last + direction;
   if (!profile.IsFree(next)) return direction > 0 ? profile.limit.to : profile.limit.from;
   const std::vector<double>& taus = profile.view.taus;
   const double inside = taus[std::clamp(last - direction, 0, profile.points() - 1)];
+  if (profile.limit.kind == PathLimit::Kind::kControl) {
+    if (const std::optional<double> corner = LocateCorner(profile, last, direction)) return *corner;
+  }
   if (profile.limit.HasControl()) {
     // If the points further out lead to the same place, the control leaves without a jump.
     const Branch inner(profile, next, direction, 3), outer(profile, next + direction, direction, 3);

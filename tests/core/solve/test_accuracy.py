@@ -44,6 +44,18 @@ def test_a_bound_has_its_multiplier_and_arc():
     assert solution["sensitivities"]["umax"] == approx(-4 / 9, rel=1e-4)
 
 
+def test_the_corners_of_a_saturated_control(tmp_path):
+    text = """
+time: {final: 1}
+states: {x: {initial: 0}}
+controls: {u: {bounds: [-1, 1.3]}}
+dynamics: {x: u}
+minimize: integral((u - 2*sin(2*pi*t))^2)"""
+    high, low = np.arcsin([0.65, 0.5]) / (2 * np.pi)
+    expected = [approx((high, 0.5 - high), abs=2e-5), approx((0.5 + low, 1 - low), abs=2e-5)]
+    assert arcs(optimum(text, folder=tmp_path), "u") == expected
+
+
 @pytest.mark.parametrize("wall, ends", [(0.2, (0.5, 0.5)), (1 / 9, (1 / 3, 2 / 3))])
 def test_a_second_order_constraint_is_touched_or_followed(wall, ends):
     solution = optimum("bryson-denham", "--set", f"l={wall}")
