@@ -32,7 +32,7 @@ std::vector<bool> BoundControls(const Functions& functions, int p) {
 
 // To hold a control that changes at a steady rate costs the cube of the time.
 Holding::Holding(const Functions& functions, int p, const PhaseTrajectory& solved, double tolerance)
-    : old_(&solved.mesh), longest_(0.2 * std::cbrt(tolerance)), switching_(old_->intervals()) {
+    : old_(&solved.mesh), longest_(0.15 * std::cbrt(tolerance)), switching_(old_->intervals()) {
   const std::vector<bool> bound = BoundControls(functions, p);
   wanted_.assign(bound.size(), std::vector<bool>(old_->intervals()));
   for (int c = 0; c < std::ssize(bound); ++c) {
@@ -63,7 +63,7 @@ void Holding::AddControl(const Bounds& bounds, const PhaseTrajectory& solved, in
     const bool near = touches(k - 1) || touches(k) || touches(k + 1);
     const bool steep = old_->Length(k) <= longest_ && most[k] - least[k] > kSteep * size;
     wanted_[control][k] = near || steep || (!old_->held.empty() && old_->held[control][k]);
-    if (near && most[k] - least[k] > kChanging * size) switching_[k] = true;
+    if (touches(k) && most[k] - least[k] > kChanging * size) switching_[k] = true;
   }
 }
 

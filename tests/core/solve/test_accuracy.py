@@ -85,13 +85,13 @@ def test_a_singular_control_is_clean():
     assert control[(times > 1.002) & (times < 1.498)] == approx(0, abs=0.02)
 
     # Goddard's thrust rises smoothly from 2.13 to 3.08 between its two bangs. At each junction it
-    # may take a step on the way, in a held interval of up to 0.2% of the time.
+    # may take a step on the way, in a held interval of up to 0.15% of the time.
     solution = optimum("goddard")
     (_, start), (end, final) = arcs(solution, "T")
     assert (start, end) == approx((0.02351, 0.07268), abs=5e-5)
     times, thrust = series(solution, "controls", "T")
     assert np.abs(np.diff(thrust)).sum() == approx((3.5 - 2.13) + (3.08 - 2.13) + 3.08, rel=0.03)
-    singular = thrust[(times > start + 2e-3 * final) & (times < end - 2e-3 * final)]
+    singular = thrust[(times > start + 1.5e-3 * final) & (times < end - 1.5e-3 * final)]
     assert singular.min() > 2.05 and singular.max() < 3.1
     assert np.diff(singular).min() > -0.1
 
