@@ -61,8 +61,14 @@ BarrierProblem::BarrierProblem(Nlp& nlp, std::optional<Elasticity> elasticity)
   variable_sides_ = static_cast<int>(sides_.size());
   AddSlacks();
   if (elastic()) AddElastics();
-  for (const Side& side : sides_) {
-    for (const double weight : side.weight.lane) {
+  CapWeights(INFINITY);
+}
+
+void BarrierProblem::CapWeights(double most) {
+  total_weight_ = largest_weight_ = 0;
+  for (Side& side : sides_) {
+    for (double& weight : side.weight.lane) {
+      weight = std::min(weight, most);
       total_weight_ += weight;
       largest_weight_ = std::max(largest_weight_, weight);
     }

@@ -60,6 +60,7 @@ class BarrierProblem {
   // Of the sides.
   double total_weight() const { return total_weight_; }
   double largest_weight() const { return largest_weight_; }
+  void CapWeights(double most);
   // The largest violation of the Nlp's own rows, roughly, where `residual` is the largest |c(w)|.
   double Violation(ConstSpan w, double residual) const;
 

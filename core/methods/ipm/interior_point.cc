@@ -32,7 +32,7 @@ Ending InteriorPoint::Solve(Iterate start, double mu, const Options& options) {
   damping_ = options.damping;
   options_ = options;
   options_.quantities.insert(options_.quantities.begin(), {{"barrier", 0}, {"convexification", 0}});
-  restorations_ = 0;
+  restorations_ = nonconvex_steps_ = 0;
   reason_.clear();
   best_.clear();
   const Ending ending = Run();
@@ -147,15 +147,35 @@ void InteriorPoint::KeepIfBest() {
   best_.assign(state_.at.w.begin(), state_.at.w.begin() + problem_->variable_packs());
 }
 
+// What meets both tolerances.
+double InteriorPoint::LeastBarrier() const {
+  return std::min(options_.tolerance / problem_->largest_weight(),
+                  options_.gap_tolerance * ObjectiveSize() / problem_->total_weight()) /
+         2;
+}
+
+void InteriorPoint::RetreatIfNonconvex() {
+  constexpr int kPatience = 8;
+  const bool close = errors_.gap < options_.nonconvex_gap_tolerance / 4;
+  nonconvex_steps_ = close && newton_.convexification() > 1e-5 ? nonconvex_steps_ + 1 : 0;
+  if (nonconvex_steps_ < kPatience || options_.gap_tolerance >= options_.nonconvex_gap_tolerance)
+    return;
+  options_.gap_tolerance = options_.nonconvex_gap_tolerance;
+  // The KKT error holds each product distance*z, so the heavier limits cannot follow mu up.
+  problem_->CapWeights(options_.tolerance * problem_->total_weight() /
+                       (options_.gap_tolerance * ObjectiveSize()));
+  state_.values.barrier = BarrierValue(problem_->sides(), state_.at.w);
+  mu_ = std::max(mu_, LeastBarrier());
+  filter_.Clear();
+}
+
 // In place of step A-3. Steps that the limits block show that mu is too small for the multipliers,
 // or for the infeasibility, and raise it. Near the central path, Mehrotra's predictor lowers it.
 void InteriorPoint::UpdateBarrier() {
   if (problem_->sides().empty()) return;
   const double weight = problem_->total_weight();
   const double mean = errors_.gap * ObjectiveSize() / weight;  // Of distance*z.
-  const double least = std::min(options_.tolerance / problem_->largest_weight(),
-                                options_.gap_tolerance * ObjectiveSize() / weight) /
-                       2;
+  const double least = LeastBarrier();
   const double infeasibility = state_.values.infeasibility;
   const double before = mu_;
   if (last_step_ < 0.5 && mean > mu_) {
@@ -188,6 +208,7 @@ double InteriorPoint::TakeStep() {
   if (short_steps_ >= patience && !problem_->elastic()) return 0;
   if (!newton_.Factor(state_.at, damping_)) return 0;
   convex_ = newton_.convexification() == 0;
+  RetreatIfNonconvex();
   UpdateBarrier();
   const double step = line_search_.Step(mu_, filter_, state_);
   UpdateDamping();

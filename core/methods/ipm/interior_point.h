@@ -26,6 +26,9 @@ class InteriorPoint {
   struct Options {
     double tolerance = 1e-8;      // On the scaled KKT error.
     double gap_tolerance = 1e-8;  // On the duality gap, relative to the objective.
+    // The gap that will do where a smaller barrier leaves the problem nonconvex. On a singular arc,
+    // to go on would only exploit the quadrature, and take hundreds of steps.
+    double nonconvex_gap_tolerance = 0;
     // The multiple of the mass matrix that the first step adds to the Hessian, to stay near the
     // start.
     double damping = 0;
@@ -71,6 +74,8 @@ class InteriorPoint {
   bool IsUnbounded(double runaway) const;
   bool Report(double step);
   void KeepIfBest();
+  double LeastBarrier() const;
+  void RetreatIfNonconvex();
   void UpdateBarrier();
   void UpdateDamping();
   double TakeStep();
@@ -95,6 +100,7 @@ class InteriorPoint {
   Filter::Point best_merit_{};
   int restorations_ = 0;
   int short_steps_ = 0;
+  int nonconvex_steps_ = 0;  // In a row, within the nonconvex gap tolerance.
   std::string reason_;
 };
 

@@ -52,6 +52,7 @@ Attempt SolveOnce(const Task& task, const Trajectory& start, double accuracy) {
   const InteriorPoint::Options options{
       .tolerance = kept ? 1e-8 : std::clamp(accuracy, 1e-11, 1e-4),
       .gap_tolerance = accuracy,
+      .nonconvex_gap_tolerance = kept ? 200 * accuracy : 0,
       .damping = warm ? 0.0 : 1.0,
       .allowed_infeasibility = warm ? 1e-3 : 3,
       .max_iterations = static_cast<int>(task.settings.Number(kMeshIterations))};
