@@ -82,6 +82,20 @@ bool Read(const v1::Series* series, int column, Matrix& points, Matrix* nodes = 
   return true;
 }
 
+// Where a control rested on a bound that has since moved a little, it moves along.
+void FollowBounds(const v1::Series& earlier, const Bounds& bounds, int column, Matrix& points) {
+  double size = 0;
+  for (const double value : earlier.values()) size = std::max(size, std::abs(value));
+  const auto follow = [&](double before, double now) {
+    if (!(std::abs(now - before) <= 0.2 * size)) return;
+    for (int i = 0; i < points.rows(); ++i) {
+      if (std::abs(earlier.values(i) - before) <= 1e-3 * size) points(i, column) += now - before;
+    }
+  };
+  if (earlier.has_lower()) follow(earlier.lower(), bounds.lower.value);
+  if (earlier.has_upper()) follow(earlier.upper(), bounds.upper.value);
+}
+
 // How many constraints before the r-th have its name.
 int Namesakes(const std::vector<Constraint>& constraints, int r) {
   return static_cast<int>(
@@ -100,8 +114,9 @@ bool ReadPhase(const Phase& phase, const v1::PhaseSolution& earlier, PhaseTrajec
            &path.node_states);
       complete &= Read(FindEither(earlier.costates(), earlier.auxiliary_costates(), name), c,
                        path.costates, &path.node_costates);
-    } else {
-      Read(Find(earlier.controls(), name), c, path.variables);
+    } else if (const v1::Series* control = Find(earlier.controls(), name);
+               Read(control, c, path.variables)) {
+      FollowBounds(*control, VariableOf(phase, c).bounds, c, path.variables);
     }
     if (!VariableOf(phase, c).bounds.IsFree())
       Read(Find(earlier.multipliers(), name), c, path.bound_multipliers, nullptr, duration);

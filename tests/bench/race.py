@@ -118,7 +118,8 @@ def to_an_answer(args: argparse.Namespace) -> None:
 
 def growth(args: argparse.Namespace) -> None:
     problem = "free-flying-robot"
-    columns = ["milliseconds (iterations)", "microseconds per iteration", "growth", "MB", "growth", "KB per interval"]
+    columns = ["milliseconds (iterations)", "microseconds per iteration", "growth"]
+    columns += ["MB", "growth", "KB per interval"]
     table(f"Growth with the mesh, on {problem}", "intervals", *columns)
     command = [str(BOLZA), "solve", str(file_of(problem))]
     empty = run_process([*command, *fixed_mesh(1)])[1]

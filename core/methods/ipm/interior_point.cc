@@ -222,7 +222,7 @@ std::optional<Ending> InteriorPoint::Recover() {
   short_steps_ = 0;
   if (monitor_->ShouldStop()) return Ending::kStopped;
   if (IsWithin(kAcceptableSlack)) return Ending::kConverged;
-  if (++restorations_ > kMostRestorations) {
+  if (++restorations_ > kMostRestorations || !options_.may_restore) {
     return Fail(
         absl::StrFormat("the line search keeps failing, at a KKT error of %.1e", errors_.kkt));
   }

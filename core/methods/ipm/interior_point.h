@@ -34,6 +34,7 @@ class InteriorPoint {
     double damping = 0;
     double allowed_infeasibility = 3;  // However feasible the start is.
     int max_iterations = 500;
+    bool may_restore = true;  // If not, it fails where it would turn to the restoration.
     Iteration::Stage stage = Iteration::Stage::kOptimizing;
     std::vector<Quantity> quantities;  // Reported beside the method's own.
     // If set, it is asked after each step whether to end, as converged, at once.

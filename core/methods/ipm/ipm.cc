@@ -8,6 +8,7 @@
 #include "core/analysis/mesh_refinement.h"
 #include "core/methods/ipm/interior_point.h"
 #include "core/methods/refinement.h"
+#include "core/methods/start.h"
 #include "core/transcription/guess.h"
 
 namespace bolza {
@@ -36,7 +37,8 @@ std::optional<Iterate> WarmIterate(BarrierProblem& problem, const NlpPoint& poin
   return problem.WarmStart(point, mu);
 }
 
-Attempt SolveOnce(const Task& task, const Trajectory& start, double accuracy) {
+Attempt SolveOnce(const Task& task, const Trajectory& start, double accuracy,
+                  bool may_restore = true) {
   Nlp nlp(task.functions, start.Meshes(), ScalingOf(task.functions, start), task.monitor.workers());
   BarrierProblem problem(nlp);
   const bool warm = start.has_multipliers;
@@ -55,7 +57,8 @@ Attempt SolveOnce(const Task& task, const Trajectory& start, double accuracy) {
       .nonconvex_gap_tolerance = kept ? 200 * accuracy : 0,
       .damping = warm ? 0.0 : 1.0,
       .allowed_infeasibility = warm ? 1e-3 : 3,
-      .max_iterations = static_cast<int>(task.settings.Number(kMeshIterations))};
+      .max_iterations = static_cast<int>(task.settings.Number(kMeshIterations)),
+      .may_restore = may_restore};
   auto solver = std::make_unique<InteriorPoint>(problem, task.monitor);
   const Ending ending = solver->Solve(*std::move(first), mu, options);
   Attempt attempt{{.ending = ending,
@@ -88,6 +91,20 @@ std::optional<Trajectory> CoarseStart(const Task& task, const Trajectory& start)
   return Resample(task.model, start, std::move(meshes));
 }
 
+// An earlier solution's mesh is fitted to its switches. If those must move far, the steps are
+// blocked, and it is much quicker to move them on the first mesh and refine again.
+Outcome SolveFromEarlier(const Task& task, const Trajectory& earlier, double accuracy) {
+  std::vector<Mesh> meshes = FirstMeshes(task.model, task.settings);
+  int intervals = 0;
+  for (const Mesh& mesh : meshes) intervals += mesh.intervals();
+  const bool fine = earlier.Intervals() > 2 * intervals;
+  Outcome outcome = SolveOnce(task, earlier, accuracy, /*may_restore=*/!fine).outcome;
+  if (!fine || outcome.ending != Ending::kFailed) return outcome;
+  Trajectory coarse = Resample(task.model, earlier, std::move(meshes));
+  RestrainControls(task.functions, task.settings, coarse);
+  return SolveOnce(task, coarse, accuracy).outcome;
+}
+
 Outcome Solve(const Task& task, const Trajectory& start) {
   return SolveAndRefine(task, start, [&](const Trajectory& on_mesh, double accuracy) {
     return SolveByIpm(task, on_mesh, accuracy);
@@ -103,6 +120,8 @@ const Method& IpmMethod() {
 
 Outcome SolveByIpm(const Task& task, const Trajectory& start, double accuracy) {
   task.monitor.Enter("ipm");
+  if (start.has_multipliers && task.settings.refine && task.monitor.iterations() == 0)
+    return SolveFromEarlier(task, start, accuracy);
   if (const std::optional<Trajectory> coarse = CoarseStart(task, start)) {
     Outcome outcome = SolveByIpm(task, *coarse, std::max(accuracy, 1e-5));
     if (outcome.ending == Ending::kConverged) {
