@@ -50,7 +50,7 @@ std::vector<Switch> FindSwitches(const Mesh& mesh, const Verification& verificat
   for (const Arc& arc : verification.arcs) {
     // The arcs of a limit that chatters mean nothing, and a state of higher order hides its ends.
     if (arc.phase != p || counts[arc.limit] > std::max(4, mesh.intervals() / 3)) continue;
-    if (arc.order != 0 && arc.order != 1 && arc.start < arc.end) continue;
+    if (arc.order.value_or(2) > 1 && arc.start < arc.end) continue;
     for (const double tau : {arc.start, arc.end}) {
       if (tau > 1e-7 && tau < 1 - 1e-7) ends.emplace_back(tau, &arc);
     }

@@ -45,7 +45,7 @@ void PushInside(Sides sides, int begin, int end, Margin margin, Span w) {
 }  // namespace
 
 BarrierProblem::BarrierProblem(Nlp& nlp, std::optional<Elasticity> elasticity)
-    : nlp_(&nlp), elasticity_(std::move(elasticity)) {
+    : nlp_(&nlp), elasticity_(elasticity) {
   Limits limits = nlp.VariableLimits();
   for (const PhaseLayout& phase : nlp.layout().phases) {
     for (int block = 0; block < phase.blocks; ++block) {
