@@ -18,8 +18,8 @@ Expressions Weigh(Graph& graph, const std::vector<Expr>& columns, const std::vec
   Expressions result{.columns = static_cast<int>(columns.size()),
                      .rows = static_cast<int>(outputs.size()) - 1,
                      .inputs = columns,
-                     .first_weight = static_cast<int>(columns.size() + data.size()),
-                     .outputs = std::move(outputs)};
+                     .first_weight = static_cast<int>(columns.size() + data.size())};
+  result.outputs = std::move(outputs);
   result.inputs.insert(result.inputs.end(), data.begin(), data.end());
   for (size_t r = 0; r < result.outputs.size(); ++r) {
     const Expr weight = result.inputs.emplace_back(graph.Symbol());
