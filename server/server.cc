@@ -1,5 +1,6 @@
 #include "server/server.h"
 
+#include <malloc.h>
 #include <netdb.h>
 #include <netinet/in.h>
 #include <sys/resource.h>
@@ -146,6 +147,13 @@ void PrepareProcess() {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
   }
+  // Debian's abseil checks each of gRPC's locks for deadlock, under one global lock.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+#if defined(__GLIBC__)
+  // A worker keeps some memory between meshes and jobs, and so saves its page faults.
+  constexpr int kKept = 16 << 20;
+  for (const int option : {M_TOP_PAD, M_MMAP_THRESHOLD, M_TRIM_THRESHOLD}) mallopt(option, kKept);
+#endif
   google::protobuf::SetLogHandler([](google::protobuf::LogLevel, const char*, int,
                                      const std::string& message) { LogWarning(message); });
 }
@@ -214,8 +222,6 @@ absl::Status Serve(const Flags& flags, const Engine& engine) {
 }  // namespace
 
 int RunServer(int argc, char** argv, const Engine& engine) {
-  // Debian's abseil checks each of gRPC's locks for deadlock, under one global lock.
-  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   Flags flags;
   if (const std::optional<int> exit_status = ParseFlags(argc, argv, flags)) return *exit_status;
   SetLogLevel(flags.log_level);

@@ -27,9 +27,10 @@ from runners import (
     fixed_mesh,
     geometric_mean,
     is_correct,
+    peak_bytes,
     run_bolza,
     run_peer,
-    run_process,
+    wall_seconds,
 )
 
 # Peers that stop on the same mesh further apart than this have found different optima.
@@ -107,9 +108,9 @@ def to_an_answer(args: argparse.Namespace) -> None:
         if setup:
             repeat = 5 if ours.seconds < 0.2 else 1
             command = [str(BOLZA), "solve", str(file_of(problem))]
-            own = Run("", min(run_process(command)[0] for _ in range(repeat)))
+            own = Run("", min(wall_seconds(command) for _ in range(repeat)))
             command = [sys.executable, str(PEER), *setup.words(problem)]
-            other = Run("", min(run_process(command)[0] for _ in range(2)))
+            other = Run("", min(wall_seconds(command) for _ in range(2)))
             cells += [f"{1e3 * run.seconds:.0f}" for run in (own, other)]
             cells += [ratio(other, own, ratios[1]), str(setup)]
         row(problem, *cells)
@@ -122,11 +123,11 @@ def growth(args: argparse.Namespace) -> None:
     columns += ["MB", "growth", "KB per interval"]
     table(f"Growth with the mesh, on {problem}", "intervals", *columns)
     command = [str(BOLZA), "solve", str(file_of(problem))]
-    empty = run_process([*command, *fixed_mesh(1)])[1]
+    empty = peak_bytes([*command, *fixed_mesh(1)])
     before = None
     for intervals in (1_000, 10_000, 100_000):
         run = run_bolza(problem, fixed_mesh(intervals))
-        memory = run_process([*command, *fixed_mesh(intervals)])[1] - empty
+        memory = peak_bytes([*command, *fixed_mesh(intervals)]) - empty
         now = run.seconds / run.iterations, memory
         grown = [f"{a / b:.1f}" for a, b in zip(now, before, strict=True)] if before else ["", ""]
         size = f"{memory / 1e6:.0f}", grown[1], f"{memory / 1e3 / intervals:.1f}"

@@ -7,6 +7,7 @@ import json
 import math
 import multiprocessing
 import os
+import re
 import subprocess
 import sys
 import time
@@ -129,10 +130,17 @@ def run_peer(problem: str, setup: Setup, limit: float, repeat: int = 7) -> Run:
     return Run(failure, result["solver_seconds"], result["objective"], result["iterations"] or 0)
 
 
-def run_process(command: list[str]) -> tuple[float, int]:
-    """The wall seconds and the peak resident bytes of a whole process."""
+def wall_seconds(command: list[str]) -> float:
     start = time.perf_counter()
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    return time.perf_counter() - start
+
+
+def peak_bytes(command: list[str]) -> int:
+    """It polls, because the kernel's own figure for a child includes the parent's memory."""
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    usage = os.wait4(process.pid, 0)[2]
-    process.returncode = 0
-    return time.perf_counter() - start, 1024 * usage.ru_maxrss
+    peak = 0
+    while found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text()):
+        peak = 1024 * int(found[1])
+    process.wait()
+    return peak

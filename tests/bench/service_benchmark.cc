@@ -98,9 +98,10 @@ void ReportScaling(const Client& one, const Client& two, const v1::SubmitJobRequ
     ceilings.push_back(Rate(2, count, [&] { SolveHere(request); }) / alone);
   }
   std::printf(
-      "%5d intervals: %.1f jobs/s on one thread, %.2f times that on two (in process %.2f)\n",
-      request.options().intervals(), Quantile(rates, 0.5), Quantile(ratios, 0.5),
-      Quantile(ceilings, 0.5));
+      "%5d intervals, %2d starts: %.1f jobs/s on one thread, %.2f times that on two (in process "
+      "%.2f)\n",
+      request.options().intervals(), request.options().starts(), Quantile(rates, 0.5),
+      Quantile(ratios, 0.5), Quantile(ceilings, 0.5));
 }
 
 }  // namespace
@@ -117,7 +118,9 @@ int main(int argc, char** argv) {
   bolza::ReportOverhead("without --data", connect(3), request, 60 * rounds);
   bolza::ReportOverhead("with --data", connect(4), request, 60 * rounds);
   bolza::ReportCancel(connect(4), request, 4 * rounds);
-  for (const int intervals : {100, 1000}) {
+  // A short job, one with a large result, and a long one.
+  for (const auto& [intervals, starts] : {std::pair{100, 1}, {1000, 1}, {100, 20}}) {
+    request.mutable_options()->set_starts(starts);
     request.mutable_options()->set_intervals(intervals);
     bolza::ReportScaling(connect(5), connect(6), request, rounds);
   }

@@ -123,9 +123,7 @@ TEST(TableFile, ReadsTwoColumnsHoweverTheyAreSaved) {
         "Wind tunnel run 7\n  0  1.5\n  1 -2.5D0\n  2 +4\n", "0 1,5\n1 −2,5\n2 4\n",
         "\"x\",\"y\"\n\"0\",\"1,5\"\n\"1\",\"-2,5\"\n\"2\",\"4\"\n", "2,4\n1,-2.5\n0,1.5\n",
         "Mach,0.8\nt,h\ns,m\n\n0,1.5,\n,,\n# note\n1,-2.5, # why\n2,4,\n",
-        ",0,1.5\n,1,-2.5\n,2,4\n",
-        "t,T (\xB0"
-        "C)\n0,1.5\n1,-2.5\n2,4\n",
+        ",0,1.5\n,1,-2.5\n,2,4\n", "t,T (\260C)\n0,1.5\n1,-2.5\n2,4\n",
         "| x | y |\n|--|--|\n| 0 | 1.5 |\n| 1 | -2.5 |\n| 2 | 4 |\n"}) {
     EXPECT_DOUBLE_EQ(FromFile(content, "f(0.25) + 10*f(1.5)"), 8) << content;
   }
