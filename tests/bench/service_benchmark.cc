@@ -98,17 +98,17 @@ void ReportScaling(const Client& one, const Client& two, const v1::SubmitJobRequ
     ceilings.push_back(Rate(2, count, [&] { SolveHere(request); }) / alone);
   }
   std::printf(
-      "%5d intervals, %2d starts: %.1f jobs/s on one thread, %.2f times that on two (in process "
+      "%d intervals, %.0f ms: %.1f jobs/s on one thread, %.2f times that on two (in process "
       "%.2f)\n",
-      request.options().intervals(), request.options().starts(), Quantile(rates, 0.5),
-      Quantile(ratios, 0.5), Quantile(ceilings, 0.5));
+      request.options().intervals(), each, Quantile(rates, 0.5), Quantile(ratios, 0.5),
+      Quantile(ceilings, 0.5));
 }
 
 }  // namespace
 }  // namespace bolza
 
 int main(int argc, char** argv) {
-  if (argc != 7) return std::fputs("run tests/bench/service_benchmark.sh\n", stderr), 2;
+  if (argc != 8) return std::fputs("run tests/bench/service_benchmark.sh\n", stderr), 2;
   const auto connect = [&](int i) { return bolza::Client::Connect({.address = argv[i]}).value(); };
   const int rounds = std::stoi(argv[2]);
   bolza::v1::SubmitJobRequest request;
@@ -119,8 +119,8 @@ int main(int argc, char** argv) {
   bolza::ReportOverhead("with --data", connect(4), request, 60 * rounds);
   bolza::ReportCancel(connect(4), request, 4 * rounds);
   // A short job, one with a large result, and a long one.
-  for (const auto& [intervals, starts] : {std::pair{100, 1}, {1000, 1}, {100, 20}}) {
-    request.mutable_options()->set_starts(starts);
+  for (const auto& [file, intervals] : {std::pair{argv[1], 100}, {argv[1], 1000}, {argv[7], 100}}) {
+    *request.mutable_file() = bolza::LoadProblemFile(file).value();
     request.mutable_options()->set_intervals(intervals);
     bolza::ReportScaling(connect(5), connect(6), request, rounds);
   }

@@ -34,4 +34,5 @@ start --data "$scratch/one" --threads 1
 start --data "$scratch/two" --threads 2
 
 echo "$(basename "$problem") on $(nproc) cores, load average $(cut -d' ' -f1 /proc/loadavg)"
-build/tests/bin/service-benchmark "$problem" "${2:-5}" "${addresses[@]}"
+build/tests/bin/service-benchmark "$problem" "${2:-5}" "${addresses[@]}" \
+  examples/quadrotor-min-time.yaml
