@@ -24,7 +24,7 @@ struct Attempt {
   const Model model;
   const Functions functions;
   const Verifier verifier;
-  const Task task;
+  Task task;
   Trajectory guess;
   Outcome outcome;
 };

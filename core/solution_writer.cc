@@ -30,14 +30,22 @@ v1::Series& WriteSeries(const std::string& name, const Matrix& from, int column,
   return *out;
 }
 
+void WriteRestraints(const Mesh& mesh, int control, v1::Series& out) {
+  out.set_smoothed(!mesh.smoothed.empty() && mesh.smoothed[control]);
+  for (int k = 0; !mesh.held.empty() && k < mesh.intervals(); ++k) {
+    if (mesh.held[control][k]) out.add_held_intervals(k);
+  }
+}
+
 void WriteVariables(const Phase& phase, const PhaseTrajectory& path, bool costates,
                     v1::PhaseSolution& out) {
   for (int c = 0; c < path.variables.columns(); ++c) {
     const Variable& variable = VariableOf(phase, c);
     if (c >= path.states()) {
       if (variable.role != Variable::Role::kDeclared) continue;
-      WriteLimits(variable.bounds,
-                  WriteSeries(variable.name, path.variables, c, out.add_controls()));
+      v1::Series& control = WriteSeries(variable.name, path.variables, c, out.add_controls());
+      WriteLimits(variable.bounds, control);
+      WriteRestraints(path.mesh, c - path.states(), control);
       continue;
     }
     const bool declared = variable.role == Variable::Role::kDeclared;

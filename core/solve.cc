@@ -89,7 +89,8 @@ absl::StatusOr<Checked> Check(const v1::Problem& problem, const v1::SolveOptions
   return checked;
 }
 
-Trajectory FirstGuess(const Checked& checked, const Functions& functions) {
+Trajectory FirstGuess(const Checked& checked, Attempt& attempt) {
+  const Functions& functions = attempt.functions;
   const Settings& settings = checked.settings;
   Trajectory guess = checked.warm_start != nullptr
                          ? WarmStart(functions, *checked.warm_start, checked.meshes)
@@ -98,6 +99,8 @@ Trajectory FirstGuess(const Checked& checked, const Functions& functions) {
     Randomize(functions, *settings.random_guess, settings.random_range, guess);
   }
   RestrainControls(functions, settings, guess);
+  if (checked.warm_start != nullptr)
+    attempt.task.precedent = ReadPrecedent(attempt.task, *checked.warm_start, guess);
   return guess;
 }
 
@@ -129,7 +132,7 @@ absl::StatusOr<v1::Solution> Solve(const v1::Problem& problem, const v1::SolveOp
   };
   auto attempt = std::make_unique<Attempt>(std::move(checked->with_shifts),
                                            std::move(checked->model), checked->settings, monitor);
-  attempt->guess = FirstGuess(*checked, attempt->functions);
+  attempt->guess = FirstGuess(*checked, *attempt);
   run(*attempt);
   const bool has_fields = attempt->model.galerkin != nullptr;
   if (has_fields) attempt = RefineSpace(std::move(attempt), run);

@@ -82,18 +82,23 @@ bool Read(const v1::Series* series, int column, Matrix& points, Matrix* nodes = 
   return true;
 }
 
-// Where a control rested on a bound that has since moved a little, it moves along.
-void FollowBounds(const v1::Series& earlier, const Bounds& bounds, int column, Matrix& points) {
+// Where a limit has moved a little, the values move along, so that those that touched it still do.
+void FollowBounds(const v1::Series& earlier, const Bounds& bounds, int column, Matrix& values) {
+  const bool lower = earlier.has_lower() && earlier.lower() != bounds.lower.value;
+  const bool upper = earlier.has_upper() && earlier.upper() != bounds.upper.value;
+  if (!lower && !upper) return;
   double size = 0;
   for (const double value : earlier.values()) size = std::max(size, std::abs(value));
-  const auto follow = [&](double before, double now) {
-    if (!(std::abs(now - before) <= 0.2 * size)) return;
-    for (int i = 0; i < points.rows(); ++i) {
-      if (std::abs(earlier.values(i) - before) <= 1e-3 * size) points(i, column) += now - before;
-    }
-  };
-  if (earlier.has_lower()) follow(earlier.lower(), bounds.lower.value);
-  if (earlier.has_upper()) follow(earlier.upper(), bounds.upper.value);
+  const auto slight = [&](double move) { return std::abs(move) <= 0.2 * size ? move : 0; };
+  const double below = lower ? slight(bounds.lower.value - earlier.lower()) : 0;
+  const double above = upper ? slight(bounds.upper.value - earlier.upper()) : 0;
+  const double range = earlier.upper() - earlier.lower();
+  const bool closed = earlier.has_lower() && earlier.has_upper() && std::isnormal(range);
+  for (int i = 0; i < values.rows(); ++i) {
+    double& value = values(i, column);
+    const double height = closed ? std::clamp((value - earlier.lower()) / range, 0.0, 1.0) : upper;
+    value += below + height * (above - below);
+  }
 }
 
 // How many constraints before the r-th have its name.
@@ -110,8 +115,11 @@ bool ReadPhase(const Phase& phase, const v1::PhaseSolution& earlier, PhaseTrajec
   for (int c = 0; c < path.variables.columns(); ++c) {
     const std::string& name = VariableOf(phase, c).name;
     if (c < path.states()) {
-      Read(FindEither(earlier.states(), earlier.auxiliary_states(), name), c, path.variables,
-           &path.node_states);
+      const v1::Series* state = FindEither(earlier.states(), earlier.auxiliary_states(), name);
+      if (Read(state, c, path.variables, &path.node_states)) {
+        for (Matrix* values : {&path.variables, &path.node_states})
+          FollowBounds(*state, VariableOf(phase, c).bounds, c, *values);
+      }
       complete &= Read(FindEither(earlier.costates(), earlier.auxiliary_costates(), name), c,
                        path.costates, &path.node_costates);
     } else if (const v1::Series* control = Find(earlier.controls(), name);
@@ -139,6 +147,60 @@ void ReadJunctions(const Model& model, const v1::Solution& earlier, Trajectory& 
           Find(list, row.name, seen[(row.internal ? "+" : "-") + row.name]++);
       if (found != nullptr && std::isfinite(found->multiplier()))
         trajectory.junction_multipliers[j][r] = found->multiplier();
+    }
+  }
+}
+
+bool IsOnMeshesOf(const v1::Solution& earlier, const std::vector<Mesh>& meshes) {
+  for (int p = 0; p < earlier.phases_size(); ++p) {
+    const Mesh old = MeshOf(earlier.phases(p));
+    if (old.nodes != meshes[p].nodes || old.degree != meshes[p].degree ||
+        old.scheme != meshes[p].scheme)
+      return false;
+  }
+  return true;
+}
+
+// Leaves out those that fit none of the model's limits.
+void ReadArcs(const std::vector<PathLimit>& limits, const v1::PhaseSolution& earlier, int p,
+              std::vector<Arc>& arcs) {
+  const double begin = earlier.mesh(0), duration = earlier.mesh(earlier.mesh_size() - 1) - begin;
+  const auto tau = [&](double t) { return std::clamp((t - begin) / duration, 0.0, 1.0); };
+  for (const v1::Arc& old : earlier.arcs()) {
+    const auto limit = std::find_if(limits.begin(), limits.end(), [&](const PathLimit& each) {
+      return each.name == old.constraint() && !each.IsEquality() &&
+             std::isfinite(old.upper() ? each.upper : each.lower);
+    });
+    if (limit == limits.end() || !(tau(old.start()) <= tau(old.end()))) continue;
+    Arc& arc = arcs.emplace_back(Arc{p, static_cast<int>(limit - limits.begin()), limit->name,
+                                     old.upper(), tau(old.start()), tau(old.end()), limit->order});
+    if (old.has_start_jump()) arc.start_jump = old.start_jump();
+    if (old.has_end_jump()) arc.end_jump = old.end_jump();
+  }
+}
+
+Matrix PathValuesOf(const Phase& phase, const v1::PhaseSolution& earlier) {
+  Matrix values((earlier.mesh_size() - 1) * earlier.points_size(),
+                static_cast<int>(phase.path.size()));
+  for (int r = 0; r < values.columns(); ++r) {
+    const v1::Series* series =
+        Find(earlier.constraints(), phase.path[r].name, Namesakes(phase.path, r));
+    const bool known = series != nullptr && series->values_size() == values.rows();
+    for (int i = 0; i < values.rows(); ++i) values(i, r) = known ? series->values(i) : NAN;
+    if (known) FollowBounds(*series, phase.path[r].bounds, r, values);
+  }
+  return values;
+}
+
+void ReadRestraints(const Phase& phase, const v1::PhaseSolution& earlier, Mesh& mesh) {
+  mesh.smoothed.resize(phase.controls.size());
+  mesh.held.assign(phase.controls.size(), std::vector<bool>(mesh.intervals()));
+  for (size_t c = 0; c < phase.controls.size(); ++c) {
+    const v1::Series* control = Find(earlier.controls(), phase.controls[c].name);
+    if (control == nullptr) continue;
+    if (control->smoothed()) mesh.smoothed[c] = true;
+    for (const int k : control->held_intervals()) {
+      if (k >= 0 && k < mesh.intervals()) mesh.held[c][k] = true;
     }
   }
 }
@@ -185,12 +247,9 @@ Trajectory WarmStart(const Functions& functions, const v1::Solution& earlier,
   for (const v1::PhaseSolution& phase : earlier.phases()) old_meshes.push_back(MeshOf(phase));
   Trajectory trajectory = GuessOf(functions, old_meshes);
   trajectory.has_multipliers = true;
-  bool same = true;
   for (int p = 0; p < earlier.phases_size(); ++p) {
     trajectory.has_multipliers &=
         ReadPhase(model.phases[p], earlier.phases(p), trajectory.phases[p]);
-    same &= old_meshes[p].nodes == meshes[p].nodes && old_meshes[p].degree == meshes[p].degree &&
-            old_meshes[p].scheme == meshes[p].scheme;
   }
   ReadJunctions(model, earlier, trajectory);
   for (size_t s = 0; s < model.statics.size(); ++s) {
@@ -203,7 +262,23 @@ Trajectory WarmStart(const Functions& functions, const v1::Solution& earlier,
     trajectory.statics[s] =
         std::clamp(found->second, variable.bounds.lower.value, variable.bounds.upper.value);
   }
-  return same ? trajectory : Resample(model, trajectory, std::move(meshes));
+  if (IsOnMeshesOf(earlier, meshes)) return trajectory;
+  return Resample(model, trajectory, std::move(meshes));
+}
+
+std::optional<Precedent> ReadPrecedent(const Task& task, const v1::Solution& earlier,
+                                       Trajectory& start) {
+  if (!start.has_multipliers || !IsOnMeshesOf(earlier, start.Meshes())) return std::nullopt;
+  const v1::Verification& figures = earlier.verification();
+  Precedent precedent{.verified =
+                          figures.passed() && figures.tolerance() <= task.settings.tolerance};
+  for (int p = 0; p < earlier.phases_size(); ++p) {
+    const v1::PhaseSolution& phase = earlier.phases(p);
+    ReadArcs(task.verifier.probes().phases[p].limits, phase, p, precedent.arcs);
+    precedent.path_values.push_back(PathValuesOf(task.model.phases[p], phase));
+    if (task.settings.refine) ReadRestraints(task.model.phases[p], phase, start.phases[p].mesh);
+  }
+  return precedent;
 }
 
 }  // namespace bolza

@@ -1,9 +1,12 @@
 // Reads an earlier Solution back as a start.
 #pragma once
 
+#include <optional>
+#include <vector>
+
 #include "absl/status/status.h"
 #include "bolza/v1/solution.pb.h"
-#include "core/methods/settings.h"
+#include "core/methods/method.h"
 #include "core/transcription/functions.h"
 #include "core/transcription/trajectory.h"
 
@@ -20,5 +23,10 @@ std::vector<Mesh> WarmMeshes(const Model& model, const Settings& settings,
 // are taken over if it has every costate.
 Trajectory WarmStart(const Functions& functions, const v1::Solution& earlier,
                      std::vector<Mesh> meshes);
+
+// What else `earlier` says, if `start` has its multipliers and meshes. Then it also restrains the
+// start's controls as they were.
+std::optional<Precedent> ReadPrecedent(const Task& task, const v1::Solution& earlier,
+                                       Trajectory& start);
 
 }  // namespace bolza

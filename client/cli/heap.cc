@@ -16,11 +16,14 @@ void PrepareHeap() {
   constexpr size_t kPrepared = 16 * kHugePage;  // Only what is used takes memory.
   mallopt(M_MMAP_THRESHOLD, kPrepared);
   mallopt(M_TRIM_THRESHOLD, 2 * kPrepared);
-  // What lies before the boundary of a huge page is left aside, for good.
-  void* block = nullptr;
-  if (posix_memalign(&block, kHugePage, kPrepared - 2 * kHugePage) != 0) return;
-  madvise(block, kPrepared - 2 * kHugePage, MADV_HUGEPAGE);
-  free(block);
+  // One block grows the heap. It then gives back all but what lies before the first huge page, and
+  // keeps that from being used.
+  constexpr size_t kBlock = kPrepared - kHugePage;
+  static void* filler = nullptr;
+  if (filler != nullptr || (filler = malloc(kBlock)) == nullptr) return;
+  const size_t before = kHugePage - reinterpret_cast<uintptr_t>(filler) % kHugePage;
+  madvise(static_cast<char*>(filler) + before, kBlock - kHugePage, MADV_HUGEPAGE);
+  if (void* shrunk = realloc(filler, before)) filler = shrunk;
 #endif
 }
 

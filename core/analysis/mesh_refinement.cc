@@ -15,7 +15,8 @@ constexpr double kAim = 0.35;
 // The share of the objective's tolerance that is the mesh's. The rest is the method's.
 constexpr double kObjectiveShare = 0.6;
 constexpr int kMostPieces = 6;
-constexpr double kShortestInterval = 1e-10;
+
+bool CanSplit(const Mesh& mesh, int k) { return mesh.Length(k) > kMostPieces * kShortestInterval; }
 
 // The number of pieces that brings an error, falling with the given power of the length, to its
 // aim.
@@ -42,11 +43,24 @@ std::vector<int> CountPieces(const Mesh& mesh, const Verification& verification,
         std::max({PiecesFor(errors.dynamics / tolerance, mesh.degree + 1),
                   PiecesFor(errors.constraint / tolerance, constraint_order),
                   PiecesFor(errors.objective * objective_weight, std::min(2 * mesh.degree, 5))});
-    const bool split = wanted > 1 && mesh.Length(k) > kMostPieces * kShortestInterval;
+    const bool split = wanted > 1 && CanSplit(mesh, k);
     const int count = static_cast<int>(std::ceil(std::min<double>(wanted, kMostPieces)));
     pieces.push_back(!split ? 1 : std::max(count, wanted < 1.5 ? 2 : least));
   }
   return pieces;
+}
+
+// The least objective error among the intervals that must be split for the rest to be small enough.
+double ObjectiveThreshold(const Verification& verification) {
+  std::vector<double> parts;
+  for (const std::vector<IntervalErrors>& phase : verification.intervals) {
+    for (const IntervalErrors& errors : phase) parts.push_back(errors.objective);
+  }
+  std::sort(parts.rbegin(), parts.rend());
+  double threshold = INFINITY, left = verification.objective_error;
+  for (size_t i = 0; i < parts.size() && left > kSplitAbove * verification.tolerance; ++i)
+    left -= 0.8 * (threshold = parts[i]);
+  return threshold;
 }
 
 // An interval with a bang inside owes its error to that, and the nodes around the bang cure it.
@@ -95,6 +109,31 @@ std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& tr
     mesh.smoothed.resize(bound.size());
     for (size_t i = 0; i < bound.size(); ++i) {
       if (verification.singular[p][i] && !bound[i]) mesh.smoothed[i] = true;
+    }
+  }
+  return meshes;
+}
+
+std::vector<Mesh> TouchedUpMeshes(const Trajectory& trajectory, const Verification& verification) {
+  const double threshold = ObjectiveThreshold(verification);
+  std::vector<Mesh> meshes;
+  for (int p = 0; p < std::ssize(trajectory.phases); ++p) {
+    const Mesh& old = trajectory.phases[p].mesh;
+    std::vector<int> pieces;
+    for (int k = 0; k < old.intervals(); ++k) {
+      const IntervalErrors& errors = verification.intervals[p][k];
+      const double wanted =
+          std::max({PiecesFor(errors.dynamics / verification.tolerance, old.degree),
+                    PiecesFor(errors.constraint / verification.tolerance, 2),
+                    errors.objective >= threshold ? 3.0 : 1.0});
+      pieces.push_back(CanSplit(old, k)
+                           ? static_cast<int>(std::ceil(std::min<double>(wanted, kMostPieces)))
+                           : 1);
+    }
+    Mesh& mesh = meshes.emplace_back(old.Split(pieces));
+    for (const std::vector<bool>& held : old.held) {
+      std::vector<bool>& still = mesh.held.emplace_back();
+      for (int k = 0; k < old.intervals(); ++k) still.insert(still.end(), pieces[k], held[k]);
     }
   }
   return meshes;

@@ -18,4 +18,8 @@ std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& tr
 // singular, and are smoothed from the first mesh on.
 std::vector<bool> LinearControls(const Functions& functions, int p);
 
+// For meshes that fit the switches and miss the tolerance narrowly: splits as few intervals as will
+// do, and changes nothing else.
+std::vector<Mesh> TouchedUpMeshes(const Trajectory& trajectory, const Verification& verification);
+
 }  // namespace bolza

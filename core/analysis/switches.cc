@@ -9,17 +9,11 @@ namespace {
 
 // A node this close to a wanted place, as a share of the interval, moves there. Else one is added.
 constexpr double kMoveWithin = 0.2;
-constexpr double kShortestInterval = 1e-10;
 // Among more switches than these, only those with an error near them get new nodes.
 constexpr size_t kManySwitches = 12;
 
 // A switch that is off by some amount costs its square.
 double AlignmentOf(double tolerance) { return 0.1 * std::sqrt(tolerance); }
-
-int NearestNode(const Mesh& mesh, double tau) {
-  const int k = mesh.IntervalOf(tau);
-  return tau - mesh.nodes[k] < mesh.nodes[k + 1] - tau ? k : k + 1;
-}
 
 bool Contains(const std::vector<double>& taus, double tau) {
   return std::any_of(taus.begin(), taus.end(),
@@ -28,7 +22,7 @@ bool Contains(const std::vector<double>& taus, double tau) {
 
 void PlaceNode(double tau, std::vector<double>& fixed, Mesh& mesh) {
   const int k = mesh.IntervalOf(tau);
-  const int nearest = NearestNode(mesh, tau);
+  const int nearest = mesh.NearestNode(tau);
   const double distance = std::abs(mesh.nodes[nearest] - tau);
   if (!Contains(fixed, mesh.nodes[nearest]) && distance < kMoveWithin * mesh.Length(k)) {
     mesh.nodes[nearest] = tau;
@@ -79,7 +73,7 @@ void FitToSwitches(const Phase& phase, const Mesh& old, const std::vector<int>& 
   for (const double tau : RequiredNodes(phase)) PlaceNode(tau, fixed, mesh);
   // A node that moves stirs up the solution around it, so one that is close enough stays.
   for (const auto [tau, kind] : switches) {
-    const int k = old.IntervalOf(tau), nearest = NearestNode(old, tau);
+    const int k = old.IntervalOf(tau), nearest = old.NearestNode(tau);
     const double distance = std::abs(old.nodes[nearest] - tau);
     const bool calm = pieces[std::max(nearest - 1, 0)] == 1 &&
                       pieces[std::min(nearest, old.intervals() - 1)] == 1;
@@ -105,7 +99,7 @@ double Misalignment(const Trajectory& trajectory, const Verification& verificati
     const Mesh& mesh = trajectory.phases[p].mesh;
     for (const auto [tau, kind] : FindSwitches(mesh, verification, p)) {
       if (kind == Switch::Kind::kState || mesh.IsHeld(mesh.IntervalOf(tau))) continue;
-      largest = std::max(largest, std::abs(tau - mesh.nodes[NearestNode(mesh, tau)]));
+      largest = std::max(largest, std::abs(tau - mesh.nodes[mesh.NearestNode(tau)]));
     }
   }
   return largest / AlignmentOf(verification.tolerance);

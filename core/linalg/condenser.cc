@@ -201,23 +201,38 @@ HWY_INLINE int LocalSize(const Block& b) {
   return b.states + b.collocated + b.controls + b.phase.statics * b.degree;
 }
 
-// Sets the path rows of y to weight*(J x - rhs), and g = (H + primal) x + J' y - a over those rows.
-void ComputeGradient(const Block& b, const Pack* a, const Pack* rhs, const Pack* x, Pack* y,
-                     Pack* g) {
+// Sets the path rows of y to weight*(J x - rhs).
+void WeighPathRows(const Block& b, const Pack* rhs, const Pack* x, Pack* y) {
+  const int first = b.states + b.collocated;
+  for (int r = first; r < first + b.paths; ++r) Set(y[r], -rhs[r]);
+  b.AddEntries(b.phase.defect_entries, static_cast<int>(b.phase.jacobian.size()), x, y);
+  for (int r = first; r < first + b.paths; ++r) y[r] *= b.Weight(r);
+}
+
+// g = (H + primal) x + J' y - a, over the path rows of y.
+void ComputeGradient(const Block& b, const Pack* a, const Pack* x, const Pack* y, Pack* g) {
   const int size = b.phase.variables_per_block();
   for (int i = 0; i < size; ++i) Set(g[i], b.primal[i] * x[i] - a[i]);
   Clear(g + size, LocalSize(b) - size);
   b.AddHessian(x, g);
-  const int first = b.states + b.collocated;
-  const int entries = static_cast<int>(b.phase.jacobian.size());
-  for (int r = first; r < first + b.paths; ++r) Set(y[r], -rhs[r]);
-  b.AddEntries(b.phase.defect_entries, entries, x, y);
-  for (int r = first; r < first + b.paths; ++r) y[r] *= b.Weight(r);
-  b.AddTransposedEntries(b.phase.defect_entries, entries, y, g);
+  b.AddTransposedEntries(b.phase.defect_entries, static_cast<int>(b.phase.jacobian.size()), y, g);
+}
+
+HWY_INLINE bool IsZero(const Pack* packs, int count) {
+  Lanes sum = 0.0;
+  for (int i = 0; i < count; ++i) sum += Abs(packs[i]);
+  return SumOf(sum) == 0;
 }
 
 // With X = M^-1 b at z = 0, the stage's gradient is that of the cost by z, through X too.
 void ReduceBlock(const Block& b, const Pack* a, const Pack* rhs, Pack* scratch) {
+  if (IsZero(a, b.phase.variables_per_block()) && IsZero(rhs, b.phase.rows_per_block())) {
+    for (int lane = 0; lane < b.count; ++lane) {
+      Clear(b.stages[lane].gradient, b.stages[lane].width);
+      Clear(b.stages[lane].offset, PacksFor(b.first_input));
+    }
+    return;
+  }
   Pack* x = scratch;
   Pack* g = x + LocalSize(b);
   Pack* y = g + LocalSize(b);
@@ -225,7 +240,8 @@ void ReduceBlock(const Block& b, const Pack* a, const Pack* rhs, Pack* scratch) 
   Clear(x, LocalSize(b));
   Copy(rhs + b.states, b.collocated, x + b.states);
   b.plan.lu.Solve(b.number, x + b.states, 1);
-  ComputeGradient(b, a, rhs, x, y, g);
+  WeighPathRows(b, rhs, x, y);
+  ComputeGradient(b, a, x, y, g);
   Pack* adjoint = g + b.states;
   b.plan.lu.SolveTransposed(b.number, adjoint);
 
@@ -259,8 +275,8 @@ void ReduceBlock(const Block& b, const Pack* a, const Pack* rhs, Pack* scratch) 
 }
 
 // X = M^-1 (b - G z), and the defects' multipliers make the gradient by X vanish.
-void ExpandBlock(const Block& b, const Pack* a, const Pack* rhs, Pack* scratch, Pack* out,
-                 Pack* y) {
+void ExpandBlock(const Block& b, const Pack* a, const Pack* rhs, Pack* scratch, Pack* out, Pack* y,
+                 RowsWanted wanted) {
   Pack* x = scratch;
   Pack* g = x + LocalSize(b);
   Pack* z = g + LocalSize(b);
@@ -285,7 +301,9 @@ void ExpandBlock(const Block& b, const Pack* a, const Pack* rhs, Pack* scratch, 
   b.plan.lu.Solve(b.number, collocated, 1);
   Copy(x, b.phase.variables_per_block(), out);
 
-  ComputeGradient(b, a, rhs, x, y, g);
+  WeighPathRows(b, rhs, x, y);
+  if (wanted == RowsWanted::kSoft) return;
+  ComputeGradient(b, a, x, y, g);
   Gather(b, &Stage::offset, b.states, y);
   for (int i = 0; i < b.states; ++i) {
     for (int l = 0; l < b.degree; ++l) {
@@ -305,11 +323,11 @@ void ReducePhase(const Plan& plan, const KktSystem& system, ConstSpan a, ConstSp
 }
 
 void ExpandPhase(const Plan& plan, const KktSystem& system, ConstSpan a, ConstSpan b,
-                 const Stage* stages, Pack* scratch, Span x, Span y) {
+                 const Stage* stages, Pack* scratch, Span x, Span y, RowsWanted wanted) {
   const PhaseLayout& phase = *plan.phase;
   for (int k = 0; k < phase.blocks; ++k) {
     ExpandBlock(Block(plan, system, k, stages), &a[phase.VariablesOf(k)], &b[phase.RowsOf(k)],
-                scratch, &x[phase.VariablesOf(k)], &y[phase.RowsOf(k)]);
+                scratch, &x[phase.VariablesOf(k)], &y[phase.RowsOf(k)], wanted);
   }
 }
 
@@ -391,8 +409,8 @@ void Condenser::Reduce(const KktSystem& system, ConstSpan a, ConstSpan b,
 }
 
 void Condenser::Expand(const KktSystem& system, ConstSpan a, ConstSpan b,
-                       const Riccati::Stage* stages, Span x, Span y) {
-  BOLZA_DISPATCH(ExpandPhase)(plan_, system, a, b, stages, Scratch(0), x, y);
+                       const Riccati::Stage* stages, Span x, Span y, RowsWanted wanted) {
+  BOLZA_DISPATCH(ExpandPhase)(plan_, system, a, b, stages, Scratch(0), x, y, wanted);
 }
 
 }  // namespace bolza

@@ -41,7 +41,7 @@ class Condenser {
   void Reduce(const KktSystem& system, ConstSpan a, ConstSpan b, const Riccati::Stage* stages);
   // Recovers the phase's part of (x, y), but for its final states, from the solved stages.
   void Expand(const KktSystem& system, ConstSpan a, ConstSpan b, const Riccati::Stage* stages,
-              Span x, Span y);
+              Span x, Span y, RowsWanted wanted);
 
  private:
   Pack* Scratch(int worker);

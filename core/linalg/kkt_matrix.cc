@@ -93,6 +93,21 @@ void KktMatrix::ClearHessian() {
   }
 }
 
+void KktMatrix::ControlCurvatures(Span out) const {
+  Fill(out, 0);
+  for (size_t p = 0; p < phases.size(); ++p) {
+    const PhaseLayout& phase = layout_->phases[p];
+    for (size_t e = 0; e < phase.hessian.size(); ++e) {
+      const auto [row, column] = phase.hessian[e];
+      if (row != column || row < phase.states || row >= phase.states + phase.controls) continue;
+      for (int block = 0; block < phase.blocks; ++block) {
+        std::copy_n(&phases[p].hessian[(block * phase.hessian.size() + e) * phase.degree],
+                    phase.degree, &out[phase.VariablesOf(block) + phase.Slot(row)]);
+      }
+    }
+  }
+}
+
 void KktMatrix::AddProduct(ConstSpan x, ConstSpan y, Span out, Span rows) const {
   for (int p = 0; p < std::ssize(phases); ++p) {
     BOLZA_DISPATCH(AddSparseProduct)(*this, p, x, y, out, rows, scratch_.data());

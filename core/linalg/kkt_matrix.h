@@ -27,6 +27,8 @@ class KktMatrix {
 
   const Layout& layout() const { return *layout_; }
   void ClearHessian();
+  // The diagonal of H for the controls, without their coupling; 0 for all other variables.
+  void ControlCurvatures(Span out) const;
 
   // rows += J*x.
   void AddJacobianProduct(ConstSpan x, Span rows) const { AddProduct(x, {}, {}, rows); }

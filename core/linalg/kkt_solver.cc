@@ -160,7 +160,7 @@ void KktSolver::ExpandJunction(int j, ConstSpan b, Span x, Span y) const {
   for (int r = 0; r < junction.rows; ++r) rows[r] *= RowWeight(junction.first_row + r);
 }
 
-void KktSolver::SolveOnce(ConstSpan a, ConstSpan b, Span x, Span y) {
+void KktSolver::SolveOnce(ConstSpan a, ConstSpan b, Span x, Span y, RowsWanted wanted) {
   const int phases = static_cast<int>(layout_->phases.size());
   const Riccati::Stage& first = riccati_.stage(0);
   std::fill_n(first.gradient, first.width, Pack{});
@@ -174,7 +174,7 @@ void KktSolver::SolveOnce(ConstSpan a, ConstSpan b, Span x, Span y) {
   riccati_.Solve();
 
   x[layout_->variable_packs - 1] = y[layout_->row_packs - 1] = Pack{};  // Their padding.
-  for (int p = 0; p < phases; ++p) condensers_[p].Expand(system_, a, b, StagesOf(p), x, y);
+  for (int p = 0; p < phases; ++p) condensers_[p].Expand(system_, a, b, StagesOf(p), x, y, wanted);
   for (int j = 0; j <= phases; ++j) ExpandJunction(j, b, x, y);
   std::copy_n(Numbers(first.gradient), layout_->statics, Numbers(x) + layout_->first_static);
 }

@@ -39,7 +39,7 @@ class KktSolver {
   double Solve(ConstSpan a, ConstSpan b, Span x, Span y, double accuracy = 1e-10);
 
   // Solves with the factors alone, so with the regularization left in.
-  void SolveOnce(ConstSpan a, ConstSpan b, Span x, Span y);
+  void SolveOnce(ConstSpan a, ConstSpan b, Span x, Span y, RowsWanted wanted = RowsWanted::kAll);
 
  private:
   Factored FactorPhase(int phase);

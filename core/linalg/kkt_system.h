@@ -21,6 +21,9 @@ struct KktSystem {
   ConstSpan regularization;
 };
 
+// Which parts of y a solve gives. Those of the links and defects cost a third of it.
+enum class RowsWanted { kAll, kSoft };
+
 inline constexpr double kDropRow = 1e40;
 
 }  // namespace bolza

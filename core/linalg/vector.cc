@@ -26,6 +26,11 @@ void AddProduct(Span out, double factor, ConstSpan x, ConstSpan y) {
   for (size_t i = 0; i < out.size(); ++i) out[i] += factor * x[i] * y[i];
 }
 
+void AddByLane(Span out, double factor, const Pack& amounts, ConstSpan x) {
+  const Lanes scaled = factor * amounts;
+  for (size_t i = 0; i < out.size(); ++i) out[i] += scaled * x[i];
+}
+
 void AddCombination(Span out, std::span<const double> factors, ConstSpan rows) {
   const int width = static_cast<int>(out.size());
   const int count = static_cast<int>(factors.size());
@@ -75,6 +80,10 @@ void AddScaled(Span out, ConstSpan x, double factor, ConstSpan y) {
 void AddProduct(Span out, double factor, ConstSpan x, ConstSpan y) {
   BOLZA_DISPATCH(AddProduct)(out, factor, x, y);
 }
+void AddByLane(Span out, double factor, const Pack& amounts, ConstSpan x) {
+  BOLZA_DISPATCH(AddByLane)(out, factor, amounts, x);
+}
+
 void AddCombination(Span out, std::span<const double> factors, ConstSpan rows) {
   BOLZA_DISPATCH(AddCombination)(out, factors, rows);
 }

@@ -12,6 +12,8 @@ void Scale(Span out, double factor, ConstSpan x);
 void AddScaled(Span out, ConstSpan x, double factor, ConstSpan y);
 // out += factor*x*y, element by element.
 void AddProduct(Span out, double factor, ConstSpan x, ConstSpan y);
+// out += factor*amounts*x, with one amount for each lane.
+void AddByLane(Span out, double factor, const Pack& amounts, ConstSpan x);
 // out += the sum of factors[k] times row k of `rows`, whose rows are as long as `out`.
 void AddCombination(Span out, std::span<const double> factors, ConstSpan rows);
 

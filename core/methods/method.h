@@ -15,12 +15,23 @@
 
 namespace bolza {
 
+// What an earlier solution says beyond its values and multipliers.
+struct Precedent {
+  bool verified = false;  // To the tolerance that is asked for now.
+  std::vector<Arc> arcs;
+  // For each phase: the path constraints at the points, moved along with their limits. NaN where
+  // they are not known.
+  std::vector<Matrix> path_values;
+};
+
 struct Task {
   const Model& model;  // Without shifts, and completed for the scheme.
   const Functions& functions;
   const Verifier& verifier;
   const Settings& settings;
   Monitor& monitor;
+  // If the start is an earlier solution, with its multipliers and on its own meshes.
+  std::optional<Precedent> precedent;
 };
 
 enum class Ending {
@@ -47,6 +58,7 @@ struct Outcome {
   // arcs exactly may replace those in it.
   std::optional<Verification> verification;
   std::vector<LocalOptimum> local_optima;
+  bool aligned = false;  // Whether the mesh is known to fit the switches.
 };
 
 struct Method {

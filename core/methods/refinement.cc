@@ -21,9 +21,7 @@ constexpr size_t kMostAlignedArcs = 12;
 
 // Why the next meshes cannot be used; empty if they can.
 std::string Obstacle(const Task& task, const std::vector<Mesh>& meshes) {
-  int intervals = 0;
-  for (const Mesh& mesh : meshes) intervals += mesh.intervals();
-  if (intervals > kMostIntervals) {
+  if (IntervalsOf(meshes) > kMostIntervals) {
     return absl::StrFormat("the next mesh would have more than %d intervals", kMostIntervals);
   }
   const int64_t bytes = EstimatedBytes(task.model, meshes);
@@ -42,7 +40,7 @@ class History {
   // A verified outcome gets more rounds while they settle its switching times, unless it chatters.
   bool IsFinal(const Outcome& outcome) {
     const Verification& figures = *outcome.verification;
-    if (!figures.passed()) return false;
+    if (!figures.passed() || outcome.aligned) return figures.passed();
     const double before = std::exchange(misalignment_, Misalignment(outcome.trajectory, figures));
     return misalignment_ <= 1 || misalignment_ > before / 2 ||
            figures.arcs.size() > kMostAlignedArcs;

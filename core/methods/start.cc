@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/analysis/holding.h"
 #include "core/analysis/mesh_refinement.h"
 #include "core/transcription/guess.h"
 #include "core/transcription/sampling.h"
@@ -115,9 +114,7 @@ std::vector<Mesh> FirstMeshes(const Model& model, const Settings& settings) {
 
 void RestrainControls(const Functions& functions, const Settings& settings, Trajectory& start) {
   for (int p = 0; settings.refine && p < std::ssize(start.phases); ++p) {
-    PhaseTrajectory& path = start.phases[p];
-    path.mesh.smoothed = LinearControls(functions, p);
-    if (start.has_multipliers) Holding(functions, p, path, settings.tolerance).Mark(path.mesh);
+    start.phases[p].mesh.smoothed = LinearControls(functions, p);
   }
 }
 

@@ -11,8 +11,7 @@ namespace bolza {
 // The first mesh of each phase, by the settings.
 std::vector<Mesh> FirstMeshes(const Model& model, const Settings& settings);
 
-// If the mesh may be refined: marks the controls that are smoothed from the start, and where those
-// of an earlier solution are held.
+// If the mesh may be refined: marks the controls that are smoothed from the start.
 void RestrainControls(const Functions& functions, const Settings& settings, Trajectory& start);
 
 // Whether the functions and their derivatives are finite along `guess`, and have not lost rank.

@@ -30,6 +30,11 @@ int Mesh::IntervalOf(double tau) const {
                           (nodes.begin() + 1));
 }
 
+int Mesh::NearestNode(double tau) const {
+  const int k = IntervalOf(tau);
+  return tau - nodes[k] < nodes[k + 1] - tau ? k : k + 1;
+}
+
 std::vector<double> Mesh::Taus() const {
   const Basis& interval = basis();
   std::vector<double> taus;
@@ -62,6 +67,12 @@ std::vector<double> Mesh::Density(const Comb& comb) const {
     }
   }
   return density;
+}
+
+int IntervalsOf(const std::vector<Mesh>& meshes) {
+  int count = 0;
+  for (const Mesh& mesh : meshes) count += mesh.intervals();
+  return count;
 }
 
 std::vector<double> RequiredNodes(const Phase& phase) {

@@ -10,6 +10,8 @@ namespace bolza {
 
 // Values of tau that differ by less are the same.
 inline constexpr double kSameNode = 1e-12;
+// Refinement makes none shorter.
+inline constexpr double kShortestInterval = 1e-10;
 
 // Points are numbered through the whole phase: point j of interval k is k*degree + j.
 struct Mesh {
@@ -38,6 +40,7 @@ struct Mesh {
 
   // The interval that holds `tau`; at a node, the one that ends there.
   int IntervalOf(double tau) const;
+  int NearestNode(double tau) const;
 
   // For each point: its tau, and its share of the phase in the quadrature.
   std::vector<double> Taus() const;
@@ -46,6 +49,8 @@ struct Mesh {
   // any polynomial through an interval's points.
   std::vector<double> Density(const Comb& comb) const;
 };
+
+int IntervalsOf(const std::vector<Mesh>& meshes);
 
 // The values of tau within (0, 1) where a phase needs a node, rising: its breakpoints, sample times
 // and the ends of its constraints' fractions.

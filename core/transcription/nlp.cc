@@ -107,10 +107,13 @@ void Nlp::Weigh(int p) {
   }
 }
 
-int Nlp::intervals() const {
-  int count = 0;
-  for (const PhaseLayout& phase : layout_.phases) count += phase.intervals;
-  return count;
+void Nlp::MoveNodes(int p, std::vector<double> nodes) {
+  meshes_[p].nodes = std::move(nodes);
+  phases_[p].Fit(meshes_[p]);
+}
+
+void Nlp::Distort(Distortion distortion) {
+  for (size_t p = 0; p < phases_.size(); ++p) phases_[p].Fit(meshes_[p], distortion);
 }
 
 void Nlp::LoadJunctionInputs(int j, ConstSpan x) {

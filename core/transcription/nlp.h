@@ -41,7 +41,13 @@ class Nlp {
   const Scaling& scaling() const { return scaling_; }
   const Workers& workers() const { return *workers_; }
   const Layout& layout() const { return layout_; }
-  int intervals() const;
+  int intervals() const { return IntervalsOf(meshes_); }
+
+  // Gives phase p as many other nodes, of which those that the model requires must stay. The
+  // weights below remain those of the first mesh.
+  void MoveNodes(int p, std::vector<double> nodes);
+  // Evaluates on distorted intervals from now on, for a finite difference. Not for combs.
+  void Distort(Distortion distortion);
 
   // Sets rows = c(x) and returns f(x), or NaN if either is not finite or a stop was asked for.
   // Here and below, spans may be longer than the layout's vectors.
@@ -49,6 +55,9 @@ class Nlp {
   // Sets the gradient of objective_factor*f, and matrix() to the Jacobian of c and the Hessian of
   // objective_factor*f + y'c. Returns false if one is not finite or a stop was asked for.
   bool Differentiate(ConstSpan x, ConstSpan y, double objective_factor, Span gradient);
+  // After that, for each block of phase p and each static: the intervals' parts of the Lagrangian's
+  // derivative by the static.
+  const Vector& StaticSlopes(int p) const { return phases_[p].static_slopes(); }
   KktMatrix& matrix() { return matrix_; }
   // The model's objective for f = Evaluate(x): unscaled, and without any charge for roughness.
   double ModelObjective(ConstSpan x, double f) const;
@@ -68,6 +77,8 @@ class Nlp {
 
   // The trajectory must be on these meshes.
   NlpPoint Load(const Trajectory& trajectory) const;
+  // The scaled values of path rows, from a matrix for each phase. Other rows are NaN.
+  Vector LoadPathValues(std::span<const Matrix> values) const;
   // With no y, the trajectory has no multipliers; with no z, those of the bounds are 0. Its
   // objective is left at 0.
   Trajectory Store(ConstSpan x, ConstSpan y = {}, ConstSpan z = {}) const;

@@ -1,4 +1,6 @@
 // Nlp's conversions between its scaled vectors and trajectories.
+#include <cmath>
+
 #include "core/transcription/nlp.h"
 
 namespace bolza {
@@ -10,6 +12,7 @@ void Nlp::VisitVariables(Path& trajectory, Visit visit) const {
   for (size_t p = 0; p < layout_.phases.size(); ++p) {
     const PhaseLayout& phase = layout_.phases[p];
     const std::vector<double>& sizes = scaling_.phases[p].columns;
+    const std::vector<double>& weights = meshes_[p].basis().weights;
     auto& path = trajectory.phases[p];
     using Pointer = decltype(path.variables.Row(0).data());
     for (int k = 0; k <= phase.intervals; ++k) {
@@ -20,9 +23,9 @@ void Nlp::VisitVariables(Path& trajectory, Visit visit) const {
         const Pointer values = path.variables.Row(k * phase.degree + j).data();
         const Pointer multipliers = path.bound_multipliers.Row(k * phase.degree + j).data();
         const int first = phase.VariableIndex(k, j, 0);
+        const double share = weights[j] * meshes_[p].Length(k);
         for (int c = 0; c < phase.states + phase.controls; ++c) {
-          visit(values[c], multipliers + c, first + c * phase.degree * kLanes, sizes[c],
-                Numbers(variable_weights_)[first]);
+          visit(values[c], multipliers + c, first + c * phase.degree * kLanes, sizes[c], share);
         }
       }
     }
@@ -82,6 +85,20 @@ NlpPoint Nlp::Load(const Trajectory& trajectory) const {
     if (Numbers(row_weights_)[index] > 0) Numbers(point.y)[index] = factor * multiplier;
   });
   return point;
+}
+
+Vector Nlp::LoadPathValues(std::span<const Matrix> values) const {
+  Vector rows(layout_.row_packs, Pack::Of(NAN));
+  for (size_t p = 0; p < values.size(); ++p) {
+    const PhaseLayout& phase = layout_.phases[p];
+    for (int i = 0; i < values[p].rows(); ++i) {
+      for (int r = phase.states; r < phase.states + phase.path_rows; ++r) {
+        Numbers(rows)[phase.RowIndex(i / phase.degree, i % phase.degree, r)] =
+            values[p](i, r - phase.states) / scaling_.phases[p].rows[r];
+      }
+    }
+  }
+  return rows;
 }
 
 Trajectory Nlp::Store(ConstSpan x, ConstSpan y, ConstSpan z) const {

@@ -1,6 +1,7 @@
 #include "core/transcription/phase_evaluator.h"
 
 #include "core/linalg/polynomial_rows.h"
+#include "core/linalg/vector.h"
 #include "core/transcription/charges.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -119,7 +120,7 @@ void AddRoughness(const Block& b, double objective_factor, Pack* gradient, Pack*
 // `sums` gets the gradient by each static, and then a number that is finite if all derivatives are.
 void DifferentiateBlock(const Plan& plan, int block, ConstSpan x, ConstSpan y,
                         double objective_factor, TapeRunner& runner, Span gradient,
-                        KktMatrix::PhaseValues& values, double* sums) {
+                        KktMatrix::PhaseValues& values, double* sums, Pack* static_slopes) {
   const Block b(plan, block, x);
   const Function& function = *plan.function;
   const int degree = b.degree;
@@ -135,12 +136,15 @@ void DifferentiateBlock(const Plan& plan, int block, ConstSpan x, ConstSpan y,
 
   int output = 0;
   Lanes check = 0.0;
+  Clear(static_slopes, b.layout.statics);
   Pack* out = values.jacobian.data() + block * function.jacobian.size() * degree;
   for (const Entry entry : function.jacobian) {
     const Pack* value = runner.output(output++);
     for (int j = 0; j < degree; ++j, ++out) {
       Set(*out, b.ScaleRow(entry.row, j, plan.column_sizes[entry.column] * value[j]));
       check += *out;
+      if (entry.column >= b.varying)
+        static_slopes[entry.column - b.varying] += *out * multipliers[b.layout.Slot(entry.row) + j];
     }
   }
   Pack* own = &gradient[b.layout.VariablesOf(block)];
@@ -154,7 +158,10 @@ void DifferentiateBlock(const Plan& plan, int block, ConstSpan x, ConstSpan y,
       if (column < b.varying) Set(own[b.layout.Slot(column) + j], slope);
       sum += slope;
     }
-    if (column >= b.varying) sums[column - b.varying] = SumOf(sum);
+    if (column >= b.varying) {
+      sums[column - b.varying] = SumOf(sum);
+      static_slopes[column - b.varying] += sum;
+    }
     check += sum;
   }
   out = values.hessian.data() + block * function.hessian.size() * degree;
@@ -187,30 +194,38 @@ double WorkOf(const Tape& tape, int degree) {
 PhaseEvaluator::PhaseEvaluator(const Functions& functions, int phase, const Mesh& mesh,
                                const Layout& layout, const Scaling& scaling, ConstSpan row_weights,
                                const Workers& workers)
-    : plan_{.function = &functions.phases[phase],
+    : phase_(&functions.model.phases[phase]),
+      plan_{.function = &functions.phases[phase],
             .layout = &layout.phases[phase],
             .basis = &mesh.basis(),
             .first_static = layout.first_static,
             .column_sizes = scaling.phases[phase].columns,
             .row_weights = row_weights},
       workers_(&workers),
-      partial_sums_(static_cast<size_t>(plan_.layout->blocks) * (layout.statics + 2)) {
-  const Phase& model = functions.model.phases[phase];
+      partial_sums_(static_cast<size_t>(plan_.layout->blocks) * (layout.statics + 2)),
+      static_slopes_(static_cast<size_t>(plan_.layout->blocks) * layout.statics) {
   for (const double size : scaling.phases[phase].rows) plan_.row_factors.push_back(1 / size);
   plan_.row_factors.push_back(1 / scaling.objective);
-  plan_.row_offsets.resize(model.states.size());
-  for (const Constraint& row : model.path) {
+  plan_.row_offsets.resize(phase_->states.size());
+  for (const Constraint& row : phase_->path) {
     plan_.row_offsets.push_back(row.bounds.IsEquality() ? row.bounds.lower.value : 0);
   }
-  plan_.charges = ChargesOf(mesh);
+  Fit(mesh);
+}
 
+void PhaseEvaluator::Fit(const Mesh& mesh, Distortion distortion) {
+  plan_.charges = ChargesOf(mesh);
+  if (distortion.stretch != 0) Scale(plan_.charges, 1 + distortion.stretch, plan_.charges);
   std::vector<std::vector<double>> data = {mesh.Taus()};
-  for (double& tau : data[0]) tau -= Nudge(model);
-  for (const Comb& comb : model.combs) data.push_back(mesh.Density(comb));
+  for (const Comb& comb : phase_->combs) data.push_back(mesh.Density(comb));
   plan_.lengths.resize(plan_.layout->blocks);
   plan_.data.resize(plan_.lengths.size() * data.size() * mesh.degree);
   for (int k = 0; k < mesh.intervals(); ++k) {
-    Numbers(plan_.lengths)[k] = mesh.Length(k);
+    Numbers(plan_.lengths)[k] = mesh.Length(k) * (1 + distortion.stretch);
+    for (int j = 0; j < mesh.degree; ++j) {
+      const double move = distortion.shift + distortion.stretch * plan_.basis->points[j];
+      data[0][k * mesh.degree + j] += move * mesh.Length(k) - Nudge(*phase_);
+    }
     Pack* out = &plan_.data[k / kLanes * data.size() * mesh.degree];
     for (const std::vector<double>& column : data) {
       for (int j = 0; j < mesh.degree; ++j) (*out++)[k % kLanes] = column[k * mesh.degree + j];
@@ -247,7 +262,8 @@ bool PhaseEvaluator::Differentiate(ConstSpan x, ConstSpan y, double objective_fa
     TapeRunner& runner = RunnerOf(derivative_runners_, tape, worker);
     double* sums = &partial_sums_[block * stride + 1];
     BOLZA_DISPATCH(DifferentiateBlock)
-    (plan_, block, x, y, objective_factor, runner, gradient, values, sums);
+    (plan_, block, x, y, objective_factor, runner, gradient, values, sums,
+     static_slopes_.data() + block * layout.statics);
   };
   if (!workers_->ForEach(0, layout.blocks, WorkOf(tape, layout.degree), differentiate))
     return false;

@@ -14,6 +14,13 @@
 
 namespace bolza {
 
+// What happens to each interval by itself, in shares of its length. It keeps its start if it is
+// stretched.
+struct Distortion {
+  double stretch = 0;
+  double shift = 0;
+};
+
 class PhaseEvaluator {
  public:
   // What the kernels read.
@@ -35,12 +42,17 @@ class PhaseEvaluator {
   PhaseEvaluator(const Functions& functions, int phase, const Mesh& mesh, const Layout& layout,
                  const Scaling& scaling, ConstSpan row_weights, const Workers& workers);
 
+  // Takes the nodes of a mesh that is otherwise the same.
+  void Fit(const Mesh& mesh, Distortion distortion = {});
+
   // Sets the phase's rows, and returns its cost; NaN if it was stopped.
   double Evaluate(ConstSpan x, Span rows);
   // Sets the phase's part of `gradient`, adds to the statics' part, and fills `values`. Returns
   // false if a derivative is not finite or it was stopped.
   bool Differentiate(ConstSpan x, ConstSpan y, double objective_factor, Span gradient,
                      KktMatrix::PhaseValues& values);
+  // After Differentiate, for each block and static: the intervals' parts of the Lagrangian's slope.
+  const Vector& static_slopes() const { return static_slopes_; }
   // The part of the cost that is a charge for rough controls.
   double Roughness(ConstSpan x) const;
 
@@ -48,11 +60,13 @@ class PhaseEvaluator {
   using Runners = std::array<std::optional<TapeRunner>, Workers::kMost>;
   TapeRunner& RunnerOf(Runners& runners, const Tape& tape, int worker) const;
 
+  const Phase* phase_;
   Plan plan_;
   const Workers* workers_;
   Runners value_runners_, derivative_runners_;
   // Each block's share of a sum. They are added in order, so that threads change no result.
   std::vector<double> partial_sums_;
+  Vector static_slopes_;
 };
 
 }  // namespace bolza

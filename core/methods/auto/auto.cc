@@ -25,9 +25,8 @@ Outcome Rescue(const Task& task, const Trajectory& start, Outcome failure) {
 
 // A state of second or higher order leaves its limit so flatly that no mesh shows where. Stage two
 // of `sqp` finds the place exactly, for about the cost of refining, unless there are many arcs.
-bool SharpeningPays(const Verification& verification) {
+bool SharpeningPays(const std::vector<Arc>& arcs) {
   constexpr size_t kMostArcs = 4;
-  const std::vector<Arc>& arcs = verification.arcs;
   return arcs.size() <= kMostArcs &&
          std::any_of(arcs.begin(), arcs.end(), [](const Arc& arc) { return arc.order >= 2; });
 }
@@ -38,18 +37,19 @@ bool IsSettled(const Outcome& outcome) {
 }
 
 Outcome SolveAsPosed(const Task& task, const Trajectory& start) {
-  const auto ipm = [&](const Trajectory& on_mesh, double accuracy) {
-    return SolveByIpm(task, on_mesh, accuracy);
-  };
-  Outcome outcome = SolveFirst(task, start, ipm);
+  if (task.precedent && start.has_multipliers && SharpeningPays(task.precedent->arcs)) {
+    if (std::optional<Outcome> sharp = SharpenFromPrecedent(task, start)) return *std::move(sharp);
+  }
+  Outcome outcome = SolveFirstByIpm(task, start);
   if (outcome.ending != Ending::kConverged && outcome.ending != Ending::kStopped) {
     outcome = Rescue(task, start, std::move(outcome));
   }
   if (outcome.ending != Ending::kConverged) return outcome;
-  if (VerifyAndReport(task, outcome) && SharpeningPays(*outcome.verification)) {
+  if (!outcome.verification) VerifyAndReport(task, outcome);
+  if (outcome.verification && SharpeningPays(outcome.verification->arcs)) {
     if (std::optional<Outcome> sharp = SharpenJunctions(task, outcome)) return *std::move(sharp);
   }
-  return Refine(task, std::move(outcome), ipm);
+  return RefineByIpm(task, std::move(outcome));
 }
 
 Outcome Solve(const Task& task, const Trajectory& start) {

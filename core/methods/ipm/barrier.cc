@@ -77,6 +77,11 @@ StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, 
   return {fraction / MaxOf(primal_loss), fraction / MaxOf(dual_loss), SumOf(slope)};
 }
 
+void RelativeGains(Sides sides, ConstSpan w, ConstSpan dw, Span gains) {
+  for (size_t s = 0; s < sides.size(); ++s)
+    Set(gains[s], Gain(sides[s], dw) / Distance(sides[s], w));
+}
+
 double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz,
                   StepLimits limits, Span bend) {
   Lanes gap = 0.0;
@@ -101,6 +106,30 @@ void ProjectInside(Sides sides, ConstSpan before, double least, double share, Sp
 void ProjectMultipliers(ConstSpan z, double step, double share, Span dz) {
   for (size_t s = 0; s < z.size(); ++s) {
     Set(dz[s], IfLess(0.0, z[s] + step * dz[s], dz[s], (share - 1) / step * z[s]));
+  }
+}
+
+void ChangeSides(Sides sides, ConstSpan old_w, ConstSpan old_z, ConstSpan curvatures, double mu,
+                 Span w, Span z) {
+  constexpr double kUsedUp = 1e-3, kKept = 0.1;
+  constexpr double kFarthest = 0.3;  // Where a slight curvature would throw a variable further.
+  for (size_t s = 0; s < sides.size(); ++s) {
+    const Side& side = sides[s];
+    const Lanes had = Distance(side, old_w), distance = Distance(side, w);
+    const Lanes left = Min(distance / had, IfLess(0.0, side.weight, z[s] / old_z[s], 1.0));
+    if (MaxOf(-left) <= -kUsedUp) continue;
+    const Lanes curvature = curvatures[side.index], product = mu * side.weight;
+    const Lanes slope = curvature * distance - z[s];
+    const Lanes sum = Abs(slope) + Sqrt(slope * slope + 4.0 * curvature * product);
+    const Lanes central = Min(IfLess(0.0, slope, 0.5 * sum / curvature, 2.0 * product / sum),
+                              Max(distance, kFarthest));
+    const Lanes kept = IfLess(distance, kUsedUp * had, kKept * had, distance);
+    const Lanes kept_z =
+        IfLess(z[s], kUsedUp * old_z[s], Min(kKept * old_z[s], product / kept), z[s]);
+    Set(w[side.index],
+        IfLess(left, kUsedUp, side.limit + side.sign * IfLess(0.0, curvature, central, kept),
+               w[side.index]));
+    Set(z[s], IfLess(left, kUsedUp, IfLess(0.0, curvature, product / central, kept_z), z[s]));
   }
 }
 
@@ -158,6 +187,10 @@ StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, 
   return BOLZA_DISPATCH(StepMultipliers)(sides, w, z, dw, mu, fraction, dz, bend);
 }
 
+void RelativeGains(Sides sides, ConstSpan w, ConstSpan dw, Span gains) {
+  BOLZA_DISPATCH(RelativeGains)(sides, w, dw, gains);
+}
+
 double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz,
                   StepLimits limits, Span bend) {
   return BOLZA_DISPATCH(PredictGap)(sides, w, z, dw, dz, limits, bend);
@@ -169,6 +202,11 @@ void ProjectInside(Sides sides, ConstSpan before, double least, double share, Sp
 
 void ProjectMultipliers(ConstSpan z, double step, double share, Span dz) {
   BOLZA_DISPATCH(ProjectMultipliers)(z, step, share, dz);
+}
+
+void ChangeSides(Sides sides, ConstSpan old_w, ConstSpan old_z, ConstSpan curvatures, double mu,
+                 Span w, Span z) {
+  BOLZA_DISPATCH(ChangeSides)(sides, old_w, old_z, curvatures, mu, w, z);
 }
 
 void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z) {

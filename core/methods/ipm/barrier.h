@@ -55,6 +55,9 @@ struct StepLimits {
 StepLimits StepMultipliers(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, double mu,
                            double fraction, Span dz, ConstSpan bend = {});
 
+// What dw adds to each distance, as a share of it.
+void RelativeGains(Sides sides, ConstSpan w, ConstSpan dw, Span gains);
+
 // Returns the duality gap after the steps `limits` along (dw, dz). Sets `bend` to the term of
 // second order in distance*z, which Newton's step leaves out.
 double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz,
@@ -65,6 +68,13 @@ void ProjectInside(Sides sides, ConstSpan before, double least, double share, Sp
 
 // Where z + step*dz is not positive, changes dz to leave `share` of z.
 void ProjectMultipliers(ConstSpan z, double step, double share, Span dz);
+
+// (w, z) is a whole step from (old_w, old_z). Where that has passed a limit, or turned a multiplier
+// negative, the point changes sides. With a positive `curvatures` of the Lagrangian in its
+// variable, it moves to the central path such that the Lagrangian's slope stays, as in a semismooth
+// Newton method. Without, it keeps a share of its old distance or multiplier.
+void ChangeSides(Sides sides, ConstSpan old_w, ConstSpan old_z, ConstSpan curvatures, double mu,
+                 Span w, Span z);
 
 // Keeps distance*z within `spread` times mu*weight, on either side.
 void ClampMultipliers(Sides sides, ConstSpan w, double mu, double spread, Span z);

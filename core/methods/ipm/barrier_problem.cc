@@ -155,7 +155,8 @@ bool BarrierProblem::Differentiate(const Iterate& at, Span gradient) {
 }
 
 template <typename Margin>
-std::optional<Iterate> BarrierProblem::Start(const NlpPoint& point, double mu, Margin margin) {
+std::optional<Iterate> BarrierProblem::Start(const NlpPoint& point, double mu, Margin margin,
+                                             ConstSpan known_rows) {
   Iterate iterate{point.x, point.y, Vector(sides_.size())};
   iterate.w.resize(size());
   PushInside(sides_, 0, variable_sides_, margin, iterate.w);
@@ -163,6 +164,10 @@ std::optional<Iterate> BarrierProblem::Start(const NlpPoint& point, double mu, M
   Vector rows(nlp_->layout().row_packs);
   if (std::isnan(nlp_->Evaluate(iterate.w, rows))) return std::nullopt;
   for (int a = 0; a < slacks_; ++a) {
+    const int row = auxiliaries_[a].row;
+    for (int lane = 0; !known_rows.empty() && lane < kLanes; ++lane) {
+      if (std::isfinite(known_rows[row][lane])) rows[row][lane] = known_rows[row][lane];
+    }
     AddProduct({&iterate.w[variable_packs() + a], 1}, -1, {&auxiliaries_[a].coefficient, 1},
                {&rows[auxiliaries_[a].row], 1});
   }
@@ -183,29 +188,44 @@ std::optional<Iterate> BarrierProblem::ColdStart(const NlpPoint& guess, double m
   return iterate;
 }
 
+double BarrierProblem::PushOf(const NlpPoint& solution, const Side& side, int lane) const {
+  const int a = side.index - variable_packs();
+  const Pack& net = a < 0 ? solution.z[side.index] : solution.y[auxiliaries_[a].row];
+  return std::max(0.0, -side.sign * net[lane]);
+}
+
+// A multiplier may rise to the central path, but never falls: it may hold an impulse.
+void BarrierProblem::TakeMultipliers(const NlpPoint& solution, double mu, Iterate& iterate) const {
+  ClampMultipliers(sides().first(plain_sides_), iterate.w, mu, 2, iterate.z);
+  for (int s = 0; s < plain_sides_; ++s) {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      double& z = iterate.z[s][lane];
+      if (z > 0) z = std::max(z, PushOf(solution, sides_[s], lane));
+    }
+  }
+}
+
 std::optional<Iterate> BarrierProblem::WarmStart(const NlpPoint& solution, double mu) {
-  const auto multiplier = [&](const Side& side, int lane) {
-    const int a = side.index - variable_packs();
-    const Pack& net = a < 0 ? solution.z[side.index] : solution.y[auxiliaries_[a].row];
-    return std::max(0.0, -side.sign * net[lane]);
-  };
   // A limit that pushes hard keeps its multiplier and gets the distance to match; any other keeps
   // its distance.
   const double root = std::sqrt(mu);
   std::optional<Iterate> iterate = Start(solution, mu, [&](const Side& side, int lane, double) {
     // To push a state is to bend it, which on a short interval takes a huge rate.
     if (IsState(side.index)) return mu;
-    return mu / std::max(multiplier(side, lane) / side.weight[lane], root);
+    return mu / std::max(PushOf(solution, side, lane) / side.weight[lane], root);
   });
-  if (!iterate) return std::nullopt;
-  // A multiplier may rise to the central path, but never falls: it may hold an impulse.
-  ClampMultipliers(sides().first(plain_sides_), iterate->w, mu, 2, iterate->z);
-  for (int s = 0; s < plain_sides_; ++s) {
-    for (int lane = 0; lane < kLanes; ++lane) {
-      double& z = iterate->z[s][lane];
-      if (z > 0) z = std::max(z, multiplier(sides_[s], lane));
-    }
-  }
+  if (iterate) TakeMultipliers(solution, mu, *iterate);
+  return iterate;
+}
+
+std::optional<Iterate> BarrierProblem::Resume(const NlpPoint& solution, ConstSpan rows, double mu) {
+  const double root = std::sqrt(mu);
+  // Only a solution that was not on a central path is this close to a limit.
+  const auto margin = [&](const Side& side, int lane, double) {
+    return 0.1 * mu / std::max(PushOf(solution, side, lane) / side.weight[lane], root);
+  };
+  std::optional<Iterate> iterate = Start(solution, mu, margin, rows);
+  if (iterate) TakeMultipliers(solution, mu, *iterate);
   return iterate;
 }
 

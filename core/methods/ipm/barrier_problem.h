@@ -73,6 +73,9 @@ class BarrierProblem {
   std::optional<Iterate> ColdStart(const NlpPoint& guess, double mu);
   // An iterate near the central path at `mu`, and near a solution with its multipliers.
   std::optional<Iterate> WarmStart(const NlpPoint& solution, double mu);
+  // The iterate that a solve at about `mu` ended in. `rows` has the values of the inequalities
+  // then, or NaN; what they have changed by since is left in the residuals.
+  std::optional<Iterate> Resume(const NlpPoint& solution, ConstSpan rows, double mu);
   // Sets the surpluses and deficits, and their multipliers, to their best values at `mu`.
   bool CenterElastics(double mu, Iterate& iterate);
 
@@ -87,7 +90,10 @@ class BarrierProblem {
   double PriceOf(int row) const;
   bool IsState(int pack) const;
   template <typename Margin>
-  std::optional<Iterate> Start(const NlpPoint& point, double mu, Margin margin);
+  std::optional<Iterate> Start(const NlpPoint& point, double mu, Margin margin,
+                               ConstSpan known_rows = {});
+  double PushOf(const NlpPoint& solution, const Side& side, int lane) const;
+  void TakeMultipliers(const NlpPoint& solution, double mu, Iterate& iterate) const;
 
   Nlp* nlp_;
   std::optional<Elasticity> elasticity_;

@@ -35,6 +35,9 @@ Ending InteriorPoint::Solve(Iterate start, double mu, const Options& options) {
   restorations_ = nonconvex_steps_ = 0;
   reason_.clear();
   best_.clear();
+  tracker_.reset();
+  if (options.tracked_switches)
+    tracker_.emplace(*problem_, newton_, line_search_, *options.tracked_switches);
   const Ending ending = Run();
   if (monitor_->ShouldStop() && ending != Ending::kConverged) reason_.clear();
   const bool stopped = ending == Ending::kStopped || (ending == Ending::kFailed && reason_.empty());
@@ -46,7 +49,8 @@ Ending InteriorPoint::Solve(Iterate start, double mu, const Options& options) {
 }
 
 Ending InteriorPoint::Run() {
-  if (!line_search_.Prepare(state_)) return Fail("the functions are not finite at the start");
+  if (!(tracker_ ? tracker_->Prepare(state_) : line_search_.Prepare(state_)))
+    return Fail("the functions are not finite at the start");
   if (!problem_->elastic() && MaxNorm(state_.at.y) == 0) EstimateMultipliers();
   filter_.Start(state_.values.infeasibility, options_.allowed_infeasibility);
   // From a guess, one short step shows that it is far from feasible. A warm start begins with some.
@@ -66,8 +70,9 @@ Ending InteriorPoint::Run() {
       return Fail(absl::StrFormat("the KKT error is still %.1e after %d iterations on one mesh",
                                   errors_.kkt, iteration));
     }
-    step = TakeStep();
+    step = tracker_ ? TakeTrackedStep() : TakeStep();
     if (step > 0) continue;
+    if (tracker_) return Fail("the solution has moved too far to be tracked");
     if (const std::optional<Ending> ending = Recover()) return *ending;
   }
 }
@@ -110,6 +115,10 @@ void InteriorPoint::MeasureErrors() {
 }
 
 bool InteriorPoint::IsWithin(double slack) const {
+  // The Tracker starts with the gap closed, so it ends as soon as its residuals are barely small
+  // enough. They may then still be worth more than the gap.
+  const double worth = tracker_ ? std::abs(Dot(state_.at.y, state_.values.residual)) : 0;
+  if (worth > slack * options_.gap_tolerance * ObjectiveSize()) return false;
   return errors_.kkt <= slack * options_.tolerance && errors_.gap <= slack * options_.gap_tolerance;
 }
 
@@ -214,6 +223,15 @@ double InteriorPoint::TakeStep() {
   UpdateDamping();
   last_step_ = step > 0 ? step : 1;
   short_steps_ = step < kShortStep ? short_steps_ + 1 : 0;
+  return step;
+}
+
+double InteriorPoint::TakeTrackedStep() {
+  if (!newton_.Factor(state_.at)) return 0;
+  convex_ = newton_.convexification() == 0;
+  if (!problem_->sides().empty()) mu_ = LeastBarrier();
+  const double step = tracker_->Step(mu_, state_);
+  if (step > 0) best_.clear();  // Its mesh may have moved.
   return step;
 }
 

@@ -15,6 +15,7 @@
 #include "core/methods/ipm/filter.h"
 #include "core/methods/ipm/line_search.h"
 #include "core/methods/ipm/newton_system.h"
+#include "core/methods/ipm/tracker.h"
 #include "core/methods/method.h"
 
 namespace bolza {
@@ -35,6 +36,9 @@ class InteriorPoint {
     double allowed_infeasibility = 3;  // However feasible the start is.
     int max_iterations = 500;
     bool may_restore = true;  // If not, it fails where it would turn to the restoration.
+    // If set, the start is a solution of a nearby problem, with these switches. Then all steps are
+    // the Tracker's, and it fails where that does.
+    std::optional<Times> tracked_switches;
     Iteration::Stage stage = Iteration::Stage::kOptimizing;
     std::vector<Quantity> quantities;  // Reported beside the method's own.
     // If set, it is asked after each step whether to end, as converged, at once.
@@ -80,6 +84,7 @@ class InteriorPoint {
   void UpdateBarrier();
   void UpdateDamping();
   double TakeStep();
+  double TakeTrackedStep();
   std::optional<Ending> Recover();
   std::optional<Ending> Restore();
   Ending Fail(std::string reason);
@@ -88,6 +93,7 @@ class InteriorPoint {
   Monitor* monitor_;
   NewtonSystem newton_;
   LineSearch line_search_;
+  std::optional<Tracker> tracker_;
   Filter filter_;
   Options options_;
   State state_;

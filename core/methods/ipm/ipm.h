@@ -11,4 +11,8 @@ const Method& IpmMethod();
 // error of the objective that is wanted on this mesh.
 Outcome SolveByIpm(const Task& task, const Trajectory& start, double accuracy);
 
+// SolveFirst and Refine of refinement.h, by this method. The first follows the task's precedent.
+Outcome SolveFirstByIpm(const Task& task, const Trajectory& start);
+Outcome RefineByIpm(const Task& task, Outcome outcome);
+
 }  // namespace bolza

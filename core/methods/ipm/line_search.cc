@@ -67,7 +67,8 @@ double LineSearch::Slope(const State& state, double mu, const StepLimits& limits
 double LineSearch::Probe(const State& state) {
   const Iterate& at = state.at;
   Scale(rhs_, -1, state.dual_residual);
-  newton_->Solve(rhs_, state.values.residual, direction_.w, direction_.y, /*rough=*/true);
+  newton_->Solve(rhs_, state.values.residual, direction_.w, direction_.y,
+                 NewtonSystem::Effort::kRough);
   const StepLimits limits =
       StepMultipliers(problem_->sides(), at.w, at.z, direction_.w, 0, 1, direction_.z);
   bend_.resize(at.z.size());

@@ -90,7 +90,7 @@ bool NewtonSystem::FactorLeastSquares() {
   return TryFactor() == KktSolver::Factored::kConvex;
 }
 
-void NewtonSystem::Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy, bool rough) {
+void NewtonSystem::Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy, Effort effort) {
   const std::vector<BarrierProblem::Auxiliary>& auxiliaries = problem_->auxiliaries();
   const size_t first = problem_->variable_packs();
   Scale(rhs_, -1, residual);
@@ -100,10 +100,11 @@ void NewtonSystem::Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy, bool
       sum[lane] -= diagonal_[first + i][lane] * a[first + i][lane];
     rhs_[auxiliaries[i].row] = sum;
   }
-  if (rough) {
-    solver_.SolveOnce(a, rhs_, dw, dy);
-  } else {
+  if (effort == Effort::kRefined) {
     solver_.Solve(a, rhs_, dw, dy, kAccuracy);
+  } else {
+    solver_.SolveOnce(a, rhs_, dw, dy,
+                      effort == Effort::kPrimal ? RowsWanted::kSoft : RowsWanted::kAll);
   }
   for (size_t i = 0; i < auxiliaries.size(); ++i) {
     const auto& [coefficient, row] = auxiliaries[i];

@@ -9,6 +9,12 @@ namespace bolza {
 
 class NewtonSystem {
  public:
+  enum class Effort {
+    kRefined,
+    kRough,
+    kPrimal,  // Rough, and dy is only scratch.
+  };
+
   // With a `compliance` for each row, the rows give way: J dw - compliance*dy = -residual.
   explicit NewtonSystem(BarrierProblem& problem, ConstSpan compliance = {});
 
@@ -19,8 +25,8 @@ class NewtonSystem {
   // Factors with the mass matrix in place of the Hessian, which it clears.
   bool FactorLeastSquares();
 
-  // Solves  (Hessian) dw + J' dy = a,  J dw = -residual. A `rough` solution is not refined.
-  void Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy, bool rough = false);
+  // Solves  (Hessian) dw + J' dy = a,  J dw = -residual.
+  void Solve(ConstSpan a, ConstSpan residual, Span dw, Span dy, Effort effort = Effort::kRefined);
 
   // The multiple that the last Factor added.
   double convexification() const { return convexification_; }

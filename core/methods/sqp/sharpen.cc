@@ -148,4 +148,15 @@ std::optional<Outcome> SharpenJunctions(const Task& task, const Outcome& outcome
   return std::nullopt;
 }
 
+std::optional<Outcome> SharpenFromPrecedent(const Task& task, const Trajectory& start) {
+  const std::vector<Arc>& arcs = task.precedent->arcs;
+  const auto is_sharp = [](const Arc& arc) { return arc.start_jump || arc.end_jump; };
+  if (!task.settings.refine || std::none_of(arcs.begin(), arcs.end(), is_sharp))
+    return std::nullopt;
+  const std::optional<sqp::Structure> structure = sqp::StructureOf(task, start, arcs);
+  if (!structure || !sqp::HasWork(*structure)) return std::nullopt;
+  task.monitor.Enter("sqp");
+  return sqp::Try(task, *structure, start).verified;
+}
+
 }  // namespace bolza

@@ -15,4 +15,8 @@ namespace bolza {
 // arcs lead to no verified solution that is as good. The monitor names "sqp" once work begins.
 std::optional<Outcome> SharpenJunctions(const Task& task, const Outcome& outcome);
 
+// The same from the arcs of the task's precedent, which `start` was read from. Nothing unless that
+// was itself sharpened.
+std::optional<Outcome> SharpenFromPrecedent(const Task& task, const Trajectory& start);
+
 }  // namespace bolza

@@ -46,6 +46,9 @@ Outcome Solve(const Task& task, const Trajectory& start) {
     return SolveAndRefine(task, start, stage_one);
   }
 
+  if (task.precedent && start.has_multipliers) {
+    if (std::optional<Outcome> exact = SharpenFromPrecedent(task, start)) return *std::move(exact);
+  }
   Settings grid = task.settings;
   grid.tolerance = std::max(grid.tolerance, grid.Number(kStructureTolerance));
   const Task grid_task{task.model, task.functions, task.verifier, grid, task.monitor};

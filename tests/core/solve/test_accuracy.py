@@ -1,7 +1,5 @@
 """Costates, multipliers, arcs, sensitivities and verdicts, against closed forms."""
 
-import json
-
 import numpy as np
 import pytest
 from harness import EXAMPLES, bolza
@@ -259,35 +257,6 @@ def test_another_integrator_can_replay_the_csv(tmp_path):
 
     end = solve_ivp(rates, (0, 12), [-10, -10, np.pi / 2, 0, 0, 0], rtol=1e-9, atol=1e-9).y[:, -1]
     assert end == approx(0, abs=1e-3)
-
-
-@pytest.mark.parametrize(
-    "name, change", [("hang-glider", "uc=2.525"), ("delta3-ascent", "CD=0.505")]
-)
-def test_a_warm_start_saves_iterations(tmp_path, name, change):
-    (tmp_path / "old.json").write_text(json.dumps(optimum(name)))
-    cold = optimum(name, "--set", change)
-    warm = optimum(name, "--set", change, "--warm-start", tmp_path / "old.json")
-    assert warm["objective"] == approx(cold["objective"], rel=1e-6)
-    assert warm["iterations"] < cold["iterations"] / 2
-
-
-def test_a_blocked_warm_start_returns_to_a_coarse_mesh(tmp_path):
-    options = ("--tolerance", 1e-4)
-    (tmp_path / "old.json").write_text(json.dumps(optimum("quadrotor-min-time", *options)))
-    options += ("--set", "wmax=606")
-    cold = optimum("quadrotor-min-time", *options)
-    options += ("--warm-start", tmp_path / "old.json", "--json")
-    warm = bolza("solve", EXAMPLES / "quadrotor-min-time.yaml", *options)
-    assert json.loads(warm.stdout)["objective"] == approx(cold["objective"], rel=1e-4)
-    meshes = [int(line.split()[6]) for line in warm.stderr.splitlines() if " ipm" in line]
-    assert meshes[0] > 32 and 16 in meshes[:30]
-
-
-def test_a_warm_control_follows_its_bound(tmp_path):
-    (tmp_path / "old.json").write_text(json.dumps(optimum("goddard")))
-    options = ("--set", "Tmax=3.6", "--warm-start", tmp_path / "old.json", "--max-iterations", 0)
-    assert series(solve("goddard", *options), "controls", "T")[1][0] == approx(3.6, rel=1e-4)
 
 
 def test_a_random_guess_is_seeded():

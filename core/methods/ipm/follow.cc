@@ -1,0 +1,56 @@
+#include "core/methods/ipm/follow.h"
+
+#include <utility>
+
+#include "core/analysis/mesh_refinement.h"
+#include "core/methods/ipm/mesh_solve.h"
+#include "core/methods/refinement.h"
+#include "core/methods/start.h"
+
+namespace bolza::ipm {
+namespace {
+
+// A tracked solution's errors have changed a little, and may have passed the tolerance.
+Outcome TouchUp(const Task& task, Outcome tracked, double accuracy) {
+  constexpr double kNarrowMiss = 30;
+  tracked.aligned = true;
+  if (!VerifyAndReport(task, tracked)) return tracked;
+  const Verification& figures = *tracked.verification;
+  if (figures.passed() || figures.Error() > kNarrowMiss * figures.tolerance) return tracked;
+  std::vector<Mesh> meshes = TouchedUpMeshes(tracked.trajectory, figures);
+  if (EstimatedBytes(task.model, meshes) > task.settings.memory_limit) return tracked;
+  Outcome next =
+      Track(task, Resample(task.model, tracked.trajectory, std::move(meshes)), {}, accuracy)
+          .outcome;
+  next.aligned = true;
+  return next.ending == Ending::kConverged ? std::move(next) : std::move(tracked);
+}
+
+}  // namespace
+
+// Where tracking ends, the ordinary method goes on. But if the switches must move far, its steps
+// are blocked on a fine mesh, and it is much quicker to move them on the first mesh.
+Outcome FollowPrecedent(const Task& task, const Trajectory& start, double accuracy) {
+  const int iterations = task.monitor.iterations();
+  MeshOutcome tracked = Track(task, start, *task.precedent, accuracy);
+  Outcome outcome = std::move(tracked.outcome);
+  // The minimum has branched. After a failure, SolveFirst goes on without the multipliers.
+  if (tracked.saddle)
+    return {Ending::kFailed, std::move(outcome.trajectory), "it ends on a saddle"};
+  if (outcome.ending == Ending::kConverged && task.precedent->verified && task.settings.refine)
+    return TouchUp(task, std::move(outcome), accuracy);
+  if (outcome.ending != Ending::kFailed) return outcome;
+
+  std::vector<Mesh> meshes = FirstMeshes(task.model, task.settings);
+  const bool fine = task.settings.refine && start.Intervals() > 2 * IntervalsOf(meshes);
+  if (!fine || task.monitor.iterations() > iterations) {
+    const Warmth warmth{.barrier_share = 1e-5, .may_restore = !fine};
+    outcome = SolveOnMesh(task, outcome.trajectory, accuracy, warmth).outcome;
+    if (!fine || outcome.ending != Ending::kFailed) return outcome;
+  }
+  Trajectory coarse = Resample(task.model, start, std::move(meshes));
+  RestrainControls(task.functions, task.settings, coarse);
+  return SolveOnMesh(task, coarse, accuracy).outcome;
+}
+
+}  // namespace bolza::ipm
