@@ -204,16 +204,27 @@ void PathSearch::CheckControl(int control, int lane, IntervalErrors& errors) con
   const double upper = view_->phase.controls[control].bounds.upper.value;
   const double size = view_->sizes[column];
   const double unresolved = Unresolved(control, k);
-  for (int s = 1; s + 1 < count(); ++s) {
-    const Pack* outputs =
-        &outputs_[s * scalar_outputs_.size() + view_->phase.path.size() + control];
-    const double slope = outputs[0][lane], curvature = outputs[view_->controls][lane];
+  const auto output = [&](int s, int offset) {
+    return outputs_[s * scalar_outputs_.size() + view_->phase.path.size() + control + offset][lane];
+  };
+  for (int s = 0; s < count(); ++s) {
+    const double slope = output(s, 0), curvature = output(s, view_->controls);
     if (!std::isfinite(slope + curvature)) continue;
     const double value = variables_[s * (view_->states + view_->controls) + column][lane];
     const double room = slope > 0 ? value - lower : upper - value;
     const bool held = (slope > 0 ? upper - value : value - lower) < 1e-3 * size;
     const double reach = std::min(room, held ? 2 * size : unresolved);
-    const double share = weights_[s] * view_->mesh.Length(k);
+    double weight = weights_[s];
+    if (weight == 0 && held) {
+      // A switch that sits on a node may belong just inside the interval, before any other sample.
+      // The triangle up to there counts twice, since other switches would follow it.
+      const int inner = s == 0 ? 1 : s - 1;
+      const double crossing = slope / (slope - output(inner, 0));
+      if (crossing > 0 && crossing < 1)
+        weight = crossing * std::abs(fractions_[inner] - fractions_[s]);
+    }
+    if (weight == 0) continue;
+    const double share = weight * view_->mesh.Length(k);
     errors.objective += share * GainWithin(slope, curvature, reach);
     errors.stationarity += share * std::abs(slope) * std::min(room, size);
   }

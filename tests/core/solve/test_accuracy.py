@@ -259,6 +259,22 @@ def test_another_integrator_can_replay_the_csv(tmp_path):
     assert end == approx(0, abs=1e-3)
 
 
+@pytest.mark.parametrize("scheme", ["radau", "gauss"])
+@pytest.mark.parametrize("switch", [0.498, 0.501, 0.502, 0.505])
+def test_a_switch_just_beside_a_node_is_found(tmp_path, scheme, switch):
+    text = f"""
+time: {{final: 1}}
+states: {{x: {{initial: 0}}}}
+controls: {{u: {{bounds: [-1, 1]}}}}
+dynamics: {{x: u}}
+minimize: integral((t - {switch})*u)"""
+    exact = -(switch**2 + (1 - switch) ** 2) / 2
+    assert optimum(text, "--scheme", scheme, folder=tmp_path)["objective"] == approx(exact, rel=1e-6)
+    kept = solve(text, "--scheme", scheme, "--no-refine", "--intervals", 16, folder=tmp_path)
+    assert kept["status"] == "STATUS_INACCURATE"
+    assert kept["verification"]["objective_error"] > abs(kept["objective"] / exact - 1)
+
+
 def test_a_random_guess_is_seeded():
     def start(seed):
         return solve("double-integrator", "--random-guess", seed, "--max-iterations", 0)["phases"]
