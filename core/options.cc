@@ -80,18 +80,41 @@ void CheckMethod(const Settings& settings, const v1::SolveOptions& request, Chec
   }
 }
 
+// MergeFrom would copy the warm start, which may be as large as the solve's own result.
+void MergeAllButWarmStart(const v1::SolveOptions& from, v1::SolveOptions& to) {
+#define BOLZA_MERGE(field) \
+  if (from.has_##field()) to.set_##field(from.field())
+  BOLZA_MERGE(tolerance);
+  BOLZA_MERGE(intervals);
+  BOLZA_MERGE(degree);
+  BOLZA_MERGE(refine);
+  BOLZA_MERGE(random_guess);
+  BOLZA_MERGE(random_range);
+  BOLZA_MERGE(time_limit);
+  BOLZA_MERGE(max_iterations);
+  BOLZA_MERGE(starts);
+  BOLZA_MERGE(progress_samples);
+  BOLZA_MERGE(memory_limit);
+#undef BOLZA_MERGE
+  if (!from.method().empty()) to.set_method(from.method());
+  if (from.scheme() != v1::SCHEME_UNSPECIFIED) to.set_scheme(from.scheme());
+  for (const auto& [name, text] : from.set()) (*to.mutable_set())[name] = text;
+  for (const auto& [name, text] : from.method_options())
+    (*to.mutable_method_options())[name] = text;
+}
+
 }  // namespace
 
 v1::SolveOptions MergeOptions(const v1::SolveOptions& of_problem,
                               const v1::SolveOptions& of_request) {
-  v1::SolveOptions merged = of_problem;
+  v1::SolveOptions merged;
+  MergeAllButWarmStart(of_problem, merged);
   // The file's options for its own method mean nothing to another.
   if (!of_request.method().empty() && !of_problem.method().empty() &&
       of_request.method() != of_problem.method()) {
     merged.clear_method_options();
   }
-  merged.MergeFrom(of_request);
-  merged.clear_warm_start();
+  MergeAllButWarmStart(of_request, merged);
   return merged;
 }
 

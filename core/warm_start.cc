@@ -151,10 +151,34 @@ void ReadJunctions(const Model& model, const v1::Solution& earlier, Trajectory& 
   }
 }
 
+std::optional<double> ValueOf(const Variable& variable, const v1::Solution& earlier) {
+  const auto& values = variable.role == Variable::Role::kDeclared ? earlier.parameters()
+                                                                  : earlier.auxiliary_parameters();
+  const auto found = values.find(variable.name);
+  if (found == values.end() || !std::isfinite(found->second)) return std::nullopt;
+  return found->second;
+}
+
+bool HasAllVariables(const Model& model, const v1::Solution& earlier) {
+  for (int p = 0; p < earlier.phases_size(); ++p) {
+    const v1::PhaseSolution& phase = earlier.phases(p);
+    for (const Variable& state : model.phases[p].states) {
+      if (FindEither(phase.states(), phase.auxiliary_states(), state.name) == nullptr) return false;
+    }
+    for (const Variable& control : model.phases[p].controls) {
+      if (Find(phase.controls(), control.name) == nullptr) return false;
+    }
+  }
+  return std::ranges::all_of(model.statics, [&](const Variable& variable) {
+    return ValueOf(variable, earlier).has_value();
+  });
+}
+
 bool IsOnMeshesOf(const v1::Solution& earlier, const std::vector<Mesh>& meshes) {
   for (int p = 0; p < earlier.phases_size(); ++p) {
     const Mesh old = MeshOf(earlier.phases(p));
-    if (old.nodes != meshes[p].nodes || old.degree != meshes[p].degree ||
+    const auto same = [](double a, double b) { return std::abs(a - b) < kSameNode; };
+    if (!std::ranges::equal(old.nodes, meshes[p].nodes, same) || old.degree != meshes[p].degree ||
         old.scheme != meshes[p].scheme)
       return false;
   }
@@ -243,9 +267,13 @@ std::vector<Mesh> WarmMeshes(const Model& model, const Settings& settings,
 Trajectory WarmStart(const Functions& functions, const v1::Solution& earlier,
                      std::vector<Mesh> meshes) {
   const Model& model = functions.model;
-  std::vector<Mesh> old_meshes;
-  for (const v1::PhaseSolution& phase : earlier.phases()) old_meshes.push_back(MeshOf(phase));
-  Trajectory trajectory = GuessOf(functions, old_meshes);
+  const bool same = IsOnMeshesOf(earlier, meshes);
+  std::vector<Mesh> old_meshes = meshes;
+  for (int p = 0; !same && p < earlier.phases_size(); ++p)
+    old_meshes[p] = MeshOf(earlier.phases(p));
+  Trajectory trajectory = HasAllVariables(model, earlier)
+                              ? Trajectory(model, std::move(old_meshes))
+                              : GuessOf(functions, std::move(old_meshes));
   trajectory.has_multipliers = true;
   for (int p = 0; p < earlier.phases_size(); ++p) {
     trajectory.has_multipliers &=
@@ -254,15 +282,12 @@ Trajectory WarmStart(const Functions& functions, const v1::Solution& earlier,
   ReadJunctions(model, earlier, trajectory);
   for (size_t s = 0; s < model.statics.size(); ++s) {
     const Variable& variable = model.statics[s];
-    const auto& values = variable.role == Variable::Role::kDeclared
-                             ? earlier.parameters()
-                             : earlier.auxiliary_parameters();
-    const auto found = values.find(variable.name);
-    if (found == values.end() || !std::isfinite(found->second)) continue;
+    const std::optional<double> value = ValueOf(variable, earlier);
+    if (!value) continue;
     trajectory.statics[s] =
-        std::clamp(found->second, variable.bounds.lower.value, variable.bounds.upper.value);
+        std::clamp(*value, variable.bounds.lower.value, variable.bounds.upper.value);
   }
-  if (IsOnMeshesOf(earlier, meshes)) return trajectory;
+  if (same) return trajectory;
   return Resample(model, trajectory, std::move(meshes));
 }
 

@@ -24,32 +24,6 @@ double PiecesFor(double ratio, int order) {
   return ratio > kSplitAbove ? std::pow(ratio / kAim, 1.0 / order) : 1;
 }
 
-std::vector<int> CountPieces(const Mesh& mesh, const Verification& verification, int p,
-                             int all_intervals, int round) {
-  const double tolerance = verification.tolerance;
-  double mesh_error = 0;
-  for (const std::vector<IntervalErrors>& phase : verification.intervals) {
-    for (const IntervalErrors& errors : phase) mesh_error += errors.objective;
-  }
-  const double objective_weight =
-      mesh_error > kObjectiveShare * tolerance ? all_intervals / tolerance : 0;
-  const int least = round < 2 ? 2 : round < 4 ? 3 : 4;
-  // A violation that outlasts the first round lies at a junction, where it falls slowly.
-  const int constraint_order = round == 0 ? mesh.degree : std::min(mesh.degree, 2);
-  std::vector<int> pieces;
-  for (int k = 0; k < mesh.intervals(); ++k) {
-    const IntervalErrors& errors = verification.intervals[p][k];
-    const double wanted =
-        std::max({PiecesFor(errors.dynamics / tolerance, mesh.degree + 1),
-                  PiecesFor(errors.constraint / tolerance, constraint_order),
-                  PiecesFor(errors.objective * objective_weight, std::min(2 * mesh.degree, 5))});
-    const bool split = wanted > 1 && CanSplit(mesh, k);
-    const int count = static_cast<int>(std::ceil(std::min<double>(wanted, kMostPieces)));
-    pieces.push_back(!split ? 1 : std::max(count, wanted < 1.5 ? 2 : least));
-  }
-  return pieces;
-}
-
 // The least objective error among the intervals that must be split for the rest to be small enough.
 double ObjectiveThreshold(const Verification& verification) {
   std::vector<double> parts;
@@ -61,6 +35,38 @@ double ObjectiveThreshold(const Verification& verification) {
   for (size_t i = 0; i < parts.size() && left > kSplitAbove * verification.tolerance; ++i)
     left -= 0.8 * (threshold = parts[i]);
   return threshold;
+}
+
+std::vector<int> CountPieces(const Mesh& mesh, const Verification& verification, int p,
+                             int all_intervals, int round) {
+  const double tolerance = verification.tolerance;
+  double mesh_error = 0;
+  for (const std::vector<IntervalErrors>& phase : verification.intervals) {
+    for (const IntervalErrors& errors : phase) mesh_error += errors.objective;
+  }
+  const double objective_weight =
+      mesh_error > kObjectiveShare * tolerance ? all_intervals / tolerance : 0;
+  // After a narrow miss, the few largest parts are enough.
+  const double threshold = verification.Error() < 1.5 * tolerance && !verification.passed()
+                               ? ObjectiveThreshold(verification)
+                               : 0;
+  const int least = round < 2 ? 2 : round < 4 ? 3 : 4;
+  // A violation that outlasts the first round lies at a junction, where it falls slowly.
+  const int constraint_order = round == 0 ? mesh.degree : std::min(mesh.degree, 2);
+  std::vector<int> pieces;
+  for (int k = 0; k < mesh.intervals(); ++k) {
+    const IntervalErrors& errors = verification.intervals[p][k];
+    const double wanted =
+        std::max({PiecesFor(errors.dynamics / tolerance, mesh.degree + 1),
+                  PiecesFor(errors.constraint / tolerance, constraint_order),
+                  errors.objective < threshold ? 1
+                                               : PiecesFor(errors.objective * objective_weight,
+                                                           std::min(2 * mesh.degree, 5))});
+    const bool split = wanted > 1 && CanSplit(mesh, k);
+    const int count = static_cast<int>(std::ceil(std::min<double>(wanted, kMostPieces)));
+    pieces.push_back(!split ? 1 : std::max(count, wanted < 1.5 ? 2 : least));
+  }
+  return pieces;
 }
 
 // An interval with a bang inside owes its error to that, and the nodes around the bang cure it.
@@ -100,7 +106,7 @@ std::vector<Mesh> RefinedMeshes(const Functions& functions, const Trajectory& tr
       if (pieces[k] > 1) pieces[k] = std::max(pieces[k], enough <= kMostPieces ? enough : 3);
     }
     const std::vector<Switch> switches = FindSwitches(old, verification, p);
-    if (round == 0) SpareBangs(old, switches, pieces);
+    if (round == 0 && old.held.empty()) SpareBangs(old, switches, pieces);
     mesh = old.Split(pieces);
     FitToSwitches(functions.model.phases[p], old, pieces, switches, verification.tolerance, mesh);
     holding.Mark(mesh);

@@ -15,6 +15,13 @@ constexpr double kShortestStep = 1e-11;
 constexpr int kMostExplicitSteps = 120;
 constexpr int kMostSteps = 1500;
 
+// Of the next step, after one with this share of the allowed error. The power is -3/16: about the
+// -1/5 that suits the steppers' order.
+double Growth(double ratio) {
+  const double fourth = std::sqrt(std::sqrt(ratio));
+  return std::clamp(0.9 * std::sqrt(std::sqrt(fourth)) / fourth, 0.1, 5.0);
+}
+
 }  // namespace
 
 Reintegration::Reintegration(const PhaseView& view, const IntervalBlock& block, double tolerance,
@@ -92,7 +99,7 @@ void Reintegration::Integrate() {
       steppers_.Accept(at);
       Compare(at);
     }
-    step = std::min(longest, step * std::clamp(0.9 * std::pow(worst, -0.2), 0.1, 5.0));
+    step = std::min(longest, step * Growth(worst));
   }
 }
 

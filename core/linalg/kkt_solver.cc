@@ -50,9 +50,7 @@ KktSolver::KktSolver(const Layout& layout, const Workers& workers, Defects defec
       workers_(&workers),
       condensers_(MakeCondensers(layout, defects == Defects::kElastic)),
       riccati_(MakeRuns(layout, condensers_)),
-      junction_stages_{1},
-      residual_a_(layout.variable_packs),
-      residual_b_(layout.row_packs) {
+      junction_stages_{1} {
   for (const PhaseLayout& phase : layout.phases) {
     junction_stages_.push_back(junction_stages_.back() + phase.intervals + 1);
   }
@@ -181,6 +179,8 @@ void KktSolver::SolveOnce(ConstSpan a, ConstSpan b, Span x, Span y, RowsWanted w
 
 // Leaves the system times (x, y), less (a, b), in the residual vectors, and returns its norm.
 double KktSolver::Residual(ConstSpan a, ConstSpan b, ConstSpan x, ConstSpan y) {
+  residual_a_.resize(a.size());
+  residual_b_.resize(b.size());
   Scale(residual_a_, -1, a);
   Scale(residual_b_, -1, b);
   AddProduct(residual_a_, 1, system_.primal, x);

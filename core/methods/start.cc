@@ -13,8 +13,9 @@ namespace {
 
 enum class Quality { kNotFinite, kFlatEquality, kIdleControl, kUsable };
 
-// Larger meshes are judged by a sample of their points.
+// Larger meshes are judged by a sample of their points, and solutions by a smaller one.
 constexpr int kJudgedPoints = 4096;
+constexpr int kJudgedPointsOfSolution = 32;
 
 bool AllFinite(std::span<const double> values) {
   double sum = 0;
@@ -48,7 +49,8 @@ Quality JudgePhase(const Functions& functions, const Trajectory& trajectory, int
   const Phase& phase = functions.model.phases[p];
   const Function& function = functions.phases[p];
   const int states = trajectory.phases[p].states();
-  const int stride = trajectory.phases[p].mesh.points() / kJudgedPoints + 1;
+  const int most = trajectory.has_multipliers ? kJudgedPointsOfSolution : kJudgedPoints;
+  const int stride = trajectory.phases[p].mesh.points() / most + 1;
   Matrix values = SampleAtPoints(functions.model, function.values, trajectory, p, stride);
   Matrix derivatives = SampleAtPoints(functions.model, function.derivatives, trajectory, p, stride);
   const std::vector<double> taus = trajectory.phases[p].mesh.Taus();

@@ -23,7 +23,9 @@ std::pair<double, double> Legendre(int n, double x) {
 std::pair<double, double> Root(Scheme scheme, int n, int j) {
   const bool radau = scheme == Scheme::kRadau;
   if (radau && j == n - 1) return {1, 2.0 / (n * n)};
-  double x = -std::cos(std::numbers::pi * (j + 0.75) / (n + (radau ? 0 : 0.5)));
+  // Near the root of Chebyshev's polynomial, by the sine's series.
+  const double angle = std::numbers::pi * ((j + 0.75) / (n + (radau ? 0 : 0.5)) - 0.5);
+  double x = angle * (1 - angle * angle / 6 * (1 - angle * angle / 20 * (1 - angle * angle / 42)));
   for (int step = 0; step < 8; ++step) {
     const auto [p, q] = Legendre(n, x);
     x -= radau ? (p - q) * (1 + x) / (n * (p + q)) : p * (1 - x * x) / (n * (q - x * p));

@@ -20,6 +20,16 @@ void Relax(Pack& lower, Pack& upper) {
   }
 }
 
+// By the first lanes, so only roughly.
+size_t CountSides(const Limits& limits) {
+  size_t count = 2;
+  for (size_t i = 0; i < limits.lower.size(); ++i) {
+    const double lower = limits.lower[i][0], upper = limits.upper[i][0];
+    if (lower < upper) count += std::isfinite(lower) + std::isfinite(upper);
+  }
+  return count + count / 16;
+}
+
 // Moves each limited variable to at least margin(side, lane) from the limit, or to 45% of its
 // range.
 template <typename Margin>
@@ -55,6 +65,7 @@ BarrierProblem::BarrierProblem(Nlp& nlp, std::optional<Elasticity> elasticity)
       }
     }
   }
+  sides_.reserve(CountSides(limits));
   for (int i = 0; i < variable_packs(); ++i) {
     AddSides(i, limits.lower[i], limits.upper[i], nlp.variable_weights()[i], sides_);
   }
@@ -77,6 +88,7 @@ void BarrierProblem::CapWeights(double most) {
 
 void BarrierProblem::AddSlacks() {
   Limits limits = nlp_->RowLimits();
+  sides_.reserve(sides_.size() + CountSides(limits));
   for (int row = 0; row < nlp_->layout().row_packs; ++row) {
     Pack coefficient{}, weight{};
     bool any = false;
@@ -125,6 +137,11 @@ double BarrierProblem::Violation(ConstSpan w, double residual) const {
 }
 
 bool BarrierProblem::Evaluate(ConstSpan w, Values& values) {
+  values.barrier = BarrierValue(sides_, w);
+  return EvaluateFunctions(w, values) && std::isfinite(values.barrier);
+}
+
+bool BarrierProblem::EvaluateFunctions(ConstSpan w, Values& values) {
   values.residual.resize(nlp_->layout().row_packs);
   values.objective = values.nlp_objective = nlp_->Evaluate(w, values.residual);
   const ConstSpan extra = w.subspan(variable_packs());
@@ -139,9 +156,8 @@ bool BarrierProblem::Evaluate(ConstSpan w, Values& values) {
       values.objective += PriceOf(row) * Dot({&extra[a], 1}, {&nlp_->row_weights()[row], 1});
     }
   }
-  values.barrier = BarrierValue(sides_, w);
   values.infeasibility = WeightedSumNorm(values.residual, nlp_->row_weights());
-  return std::isfinite(values.objective + values.barrier + values.infeasibility);
+  return std::isfinite(values.objective + values.infeasibility);
 }
 
 bool BarrierProblem::Differentiate(const Iterate& at, Span gradient) {
@@ -162,7 +178,8 @@ std::optional<Iterate> BarrierProblem::Start(const NlpPoint& point, double mu, M
   PushInside(sides_, 0, variable_sides_, margin, iterate.w);
   if (nlp_->meshes()[0].scheme == Scheme::kRadau) CloseLinks(iterate.w);
   Vector rows(nlp_->layout().row_packs);
-  if (std::isnan(nlp_->Evaluate(iterate.w, rows))) return std::nullopt;
+  const bool needed = slacks_ > 0 || known_rows.empty();
+  if (needed && std::isnan(nlp_->Evaluate(iterate.w, rows))) return std::nullopt;
   for (int a = 0; a < slacks_; ++a) {
     const int row = auxiliaries_[a].row;
     for (int lane = 0; !known_rows.empty() && lane < kLanes; ++lane) {
@@ -264,6 +281,19 @@ void BarrierProblem::CloseLinks(Span w) const {
       }
     }
   }
+}
+
+std::optional<BlockPlace> BarrierProblem::PlaceOf(const Side& side) const {
+  const int a = side.index - variable_packs();
+  const std::vector<PhaseLayout>& phases = nlp_->layout().phases;
+  for (int p = 0; p < std::ssize(phases); ++p) {
+    const PhaseLayout& phase = phases[p];
+    const int offset =
+        a < 0 ? side.index - phase.first_variable : auxiliaries_[a].row - phase.first_row;
+    const int size = a < 0 ? phase.variables_per_block() : phase.rows_per_block();
+    if (offset >= 0 && offset < phase.blocks * size) return BlockPlace{p, offset / size};
+  }
+  return std::nullopt;
 }
 
 bool BarrierProblem::IsState(int pack) const {

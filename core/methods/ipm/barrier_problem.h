@@ -38,6 +38,11 @@ struct Values {
   double BarrierObjective(double mu) const { return objective + mu * barrier; }
 };
 
+struct BlockPlace {
+  int phase;
+  int block;
+};
+
 class BarrierProblem {
  public:
   struct Auxiliary {
@@ -57,6 +62,8 @@ class BarrierProblem {
   int size() const { return variable_packs() + static_cast<int>(auxiliaries_.size()); }
   const std::vector<Auxiliary>& auxiliaries() const { return auxiliaries_; }
   Sides sides() const { return sides_; }
+  // Nothing for a side of a junction or of a static.
+  std::optional<BlockPlace> PlaceOf(const Side& side) const;
   // Of the sides.
   double total_weight() const { return total_weight_; }
   double largest_weight() const { return largest_weight_; }
@@ -64,10 +71,14 @@ class BarrierProblem {
   // The largest violation of the Nlp's own rows, roughly, where `residual` is the largest |c(w)|.
   double Violation(ConstSpan w, double residual) const;
 
-  // Both return false if a number is not finite. The second fills the Nlp's matrix.
+  // These return false if a number is not finite. The last fills the Nlp's matrix.
   bool Evaluate(ConstSpan w, Values& values);
+  bool EvaluateFunctions(ConstSpan w, Values& values);  // Leaves out the barrier.
   bool Differentiate(const Iterate& at, Span gradient);
 
+  Iterate ZeroIterate() const {
+    return {Vector(size()), Vector(nlp_->layout().row_packs), Vector(sides_.size())};
+  }
   // An iterate well inside the limits, near a guess, with y = 0. Nothing if the functions are not
   // finite there.
   std::optional<Iterate> ColdStart(const NlpPoint& guess, double mu);

@@ -18,7 +18,8 @@ Outcome TouchUp(const Task& task, Outcome tracked, double accuracy) {
   const Verification& figures = *tracked.verification;
   if (figures.passed() || figures.Error() > kNarrowMiss * figures.tolerance) return tracked;
   std::vector<Mesh> meshes = TouchedUpMeshes(tracked.trajectory, figures);
-  if (EstimatedBytes(task.model, meshes) > task.settings.memory_limit) return tracked;
+  const bool slight = 4 * IntervalsOf(meshes) <= 5 * tracked.trajectory.Intervals() + 4 * kLanes;
+  if (!slight || EstimatedBytes(task.model, meshes) > task.settings.memory_limit) return tracked;
   Outcome next =
       Track(task, Resample(task.model, tracked.trajectory, std::move(meshes)), {}, accuracy)
           .outcome;

@@ -36,8 +36,7 @@ Ending InteriorPoint::Solve(Iterate start, double mu, const Options& options) {
   reason_.clear();
   best_.clear();
   tracker_.reset();
-  if (options.tracked_switches)
-    tracker_.emplace(*problem_, newton_, line_search_, *options.tracked_switches);
+  if (options.tracked_switches) tracker_.emplace(*problem_, newton_, *options.tracked_switches);
   const Ending ending = Run();
   if (monitor_->ShouldStop() && ending != Ending::kConverged) reason_.clear();
   const bool stopped = ending == Ending::kStopped || (ending == Ending::kFailed && reason_.empty());
@@ -281,13 +280,6 @@ std::optional<Ending> InteriorPoint::Restore() {
 Ending InteriorPoint::Fail(std::string reason) {
   reason_ = std::move(reason);
   return Ending::kFailed;
-}
-
-Trajectory TrajectoryOf(const BarrierProblem& problem, const State& state) {
-  const NlpPoint point = problem.PointOf(state.at);
-  Trajectory trajectory = problem.nlp().Store(point.x, point.y, point.z);
-  trajectory.objective = problem.nlp().ModelObjective(point.x, state.values.nlp_objective);
-  return trajectory;
 }
 
 }  // namespace bolza

@@ -20,8 +20,6 @@
 
 namespace bolza {
 
-Trajectory TrajectoryOf(const BarrierProblem& problem, const State& state);
-
 class InteriorPoint {
  public:
   struct Options {

@@ -23,30 +23,16 @@ Filter::Point PointOf(const Values& values, double mu) {
 }  // namespace
 
 LineSearch::LineSearch(BarrierProblem& problem, NewtonSystem& newton)
-    : problem_(&problem),
-      newton_(&newton),
-      rhs_(problem.size()),
-      direction_{Vector(problem.size()), Vector(problem.nlp().layout().row_packs),
-                 Vector(problem.sides().size())},
-      trial_(direction_) {}
+    : problem_(&problem), newton_(&newton), rhs_(problem.size()) {}
 
-bool LineSearch::Prepare(State& state) {
-  state.gradient.resize(problem_->size());
-  return problem_->Evaluate(state.at.w, state.values) && Differentiate(state);
+// Not before the first step, since the Tracker may take them all.
+void LineSearch::Allocate() {
+  if (!direction_.w.empty()) return;
+  trial_ = direction_ = problem_->ZeroIterate();
 }
 
-bool LineSearch::Differentiate(State& state) {
-  if (!problem_->Differentiate(state.at, state.gradient)) return false;
-  state.dual_residual = state.gradient;
-  problem_->nlp().matrix().AddTransposedProduct(state.at.y, state.dual_residual);
-  Pack* out = state.dual_residual.data() + problem_->variable_packs();
-  for (const auto& [coefficient, row] : problem_->auxiliaries()) {
-    Pack sum = *out;
-    for (int lane = 0; lane < kLanes; ++lane)
-      sum[lane] += coefficient[lane] * state.at.y[row][lane];
-    *out++ = sum;
-  }
-  return true;
+bool LineSearch::Prepare(State& state) {
+  return problem_->Evaluate(state.at.w, state.values) && Differentiate(*problem_, state);
 }
 
 ConstSpan LineSearch::LagrangianGradient(const State& state) {
@@ -65,6 +51,7 @@ double LineSearch::Slope(const State& state, double mu, const StepLimits& limits
 }
 
 double LineSearch::Probe(const State& state) {
+  Allocate();
   const Iterate& at = state.at;
   Scale(rhs_, -1, state.dual_residual);
   newton_->Solve(rhs_, state.values.residual, direction_.w, direction_.y,
@@ -82,23 +69,6 @@ StepLimits LineSearch::Direction(const State& state, ConstSpan residual, double 
   const double fraction = std::max(0.99, 1 - mu);  // Equation (8).
   return StepMultipliers(problem_->sides(), state.at.w, state.at.z, direction_.w, mu, fraction,
                          direction_.z, bend);
-}
-
-double TrustedStep(const BarrierProblem& problem, const State& state, ConstSpan dw) {
-  const Nlp& nlp = problem.nlp();
-  const int packs = problem.variable_packs();
-  const double radius = 4 * std::max(1.0, MaxNorm(ConstSpan(state.at.w).first(packs)));
-  double step = radius / std::max(radius, MaxNorm(dw.first(packs)));
-  for (int i = 0; i < nlp.layout().statics; ++i) {
-    const Variable& variable = nlp.functions().model.statics[i];
-    const int index = nlp.layout().first_static + i;
-    if (variable.role != Variable::Role::kTime || state.values.infeasibility < 1e-2) continue;
-    const double room =
-        Numbers(state.at.w)[index] - variable.bounds.lower.value / nlp.scaling().statics[i];
-    const double fall = -Numbers(dw)[index];
-    if (fall > 0) step = std::min(step, 0.5 * room / fall);
-  }
-  return step;
 }
 
 // A point outside a function's domain fails here, so that the step is shortened.
@@ -134,12 +104,12 @@ bool LineSearch::Advance(double mu, double step, double dual_step, State& state)
   AddScaled(trial_.z, state.at.z, dual_step, direction_.z);
   ClampMultipliers(problem_->sides(), trial_.w, mu, kMultiplierSpread, trial_.z);
   std::swap(state.at, trial_);
-  if (Differentiate(state)) {
+  if (Differentiate(*problem_, state)) {
     std::swap(state.values, trial_values_);
     return true;
   }
   std::swap(state.at, trial_);
-  Differentiate(state);
+  Differentiate(*problem_, state);
   return false;
 }
 
@@ -183,6 +153,7 @@ double LineSearch::StepCorrected(double mu, Filter& filter, State& state) {
 }
 
 double LineSearch::Step(double mu, Filter& filter, State& state) {
+  Allocate();
   if (std::exchange(probed_, false)) {
     if (const double step = StepCorrected(mu, filter, state); step > 0) return step;
   }

@@ -1,23 +1,11 @@
 // The filter line search with second-order correction: steps of Waechter and Biegler.
 #pragma once
 
-#include "core/methods/ipm/barrier_problem.h"
 #include "core/methods/ipm/filter.h"
 #include "core/methods/ipm/newton_system.h"
+#include "core/methods/ipm/state.h"
 
 namespace bolza {
-
-// An iterate with its functions and derivatives. The rest of those are in the Nlp's matrix.
-struct State {
-  Iterate at;
-  Values values;
-  Vector gradient;       // Of f.
-  Vector dual_residual;  // The gradient of f + y'c.
-};
-
-// The longest step along dw, up to 1, in which no variable moves by much more than its size, and no
-// free time shrinks to a fraction of itself: a collapsed phase gives the dynamics no hold.
-double TrustedStep(const BarrierProblem& problem, const State& state, ConstSpan dw);
 
 class LineSearch {
  public:
@@ -41,7 +29,7 @@ class LineSearch {
   bool was_cut() const { return was_cut_; }
 
  private:
-  bool Differentiate(State& state);
+  void Allocate();
   void Aim(const State& state, double mu, ConstSpan bend = {});
   StepLimits Direction(const State& state, ConstSpan residual, double mu, ConstSpan bend = {});
   double Slope(const State& state, double mu, const StepLimits& limits) const;

@@ -14,6 +14,8 @@ constexpr double kProbe = -1e-5;
 // In tau. Neighbouring nodes this close hold one switch between them, and get one knot.
 constexpr double kOneSwitch = 3e-3;
 
+double InverseSquare(double x) { return 1 / (x * x); }
+
 bool DependsOnTime(const Model& model, int p) {
   const Phase& phase = model.phases[p];
   std::vector<Expr> roots = phase.dynamics;
@@ -62,20 +64,31 @@ void MovingMesh::AddKnots(int p, std::span<const double> switches) {
   }
 }
 
+std::optional<int> MovingMesh::NearestKnot(int phase, int interval) const {
+  std::optional<int> nearest;
+  double most = 0;
+  for (int i = 0; i < knots(); ++i) {
+    if (knots_[i].phase != phase) continue;
+    const double share = ShareOf(knots_[i], interval) + ShareOf(knots_[i], interval + 1);
+    if (share > most) most = share, nearest = i;
+  }
+  return nearest;
+}
+
 // An interval's nodes enter its own rows and variables alone, and the statics. So one distortion of
 // all intervals shows the effect of each.
-bool MovingMesh::Linearize(LineSearch& line_search, State& state) {
+bool MovingMesh::Prepare(BarrierProblem& problem, State& state) {
   const int phases = static_cast<int>(nlp_->meshes().size());
   bool finite = true;
   for (Probe& probe : probes_) {
     nlp_->Distort(probe.distortion);
-    finite = finite && line_search.Prepare(state);
+    finite = finite && Linearize(problem, state);
     std::swap(probe.dual, state.dual_residual);
     std::swap(probe.primal, state.values.residual);
     for (int p = 0; p < phases; ++p) probe.statics.push_back(nlp_->StaticSlopes(p));
   }
   if (!probes_.empty()) nlp_->Distort({});
-  if (!line_search.Prepare(state) || !finite) return false;
+  if (!Linearize(problem, state) || !finite) return false;
   for (Probe& probe : probes_) {
     AddScaled(probe.dual, probe.dual, -1, state.dual_residual);
     AddScaled(probe.primal, probe.primal, -1, state.values.residual);
@@ -126,17 +139,12 @@ bool MovingMesh::FollowsKnot(int i) const {
          knots_[i - 1].node == knots_[i].before;
 }
 
-std::vector<double> MovingMesh::Stiffness() const {
-  const int count = knots();
-  std::vector<double> matrix(knots_.size() * knots_.size());
-  for (int i = 0; i < count; ++i) {
-    const Knot& knot = knots_[i];
-    const std::vector<double>& nodes = NodesOf(knot);
-    const double before = std::pow(nodes[knot.node] - nodes[knot.before], -2);
-    matrix[i * count + i] = before + std::pow(nodes[knot.after] - nodes[knot.node], -2);
-    if (FollowsKnot(i)) matrix[i * count + i - 1] = matrix[(i - 1) * count + i] = -before;
-  }
-  return matrix;
+double MovingMesh::Stiffness(int i, int j) const {
+  const Knot& knot = knots_[j];
+  const std::vector<double>& nodes = NodesOf(knot);
+  const double before = InverseSquare(nodes[knot.node] - nodes[knot.before]);
+  if (i == j) return before + InverseSquare(nodes[knot.after] - nodes[knot.node]);
+  return i + 1 == j && FollowsKnot(j) ? -before : 0;
 }
 
 double MovingMesh::Shrinkage(std::span<const double> shifts) const {

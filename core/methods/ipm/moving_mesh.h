@@ -2,10 +2,11 @@
 // those that the model requires stay.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
-#include "core/methods/ipm/line_search.h"
+#include "core/methods/ipm/state.h"
 
 namespace bolza {
 
@@ -18,15 +19,18 @@ class MovingMesh {
   MovingMesh(Nlp& nlp, const Times& switches);
 
   int knots() const { return static_cast<int>(knots_.size()); }
+  // Nothing if the interval lies in no knot's stretches.
+  std::optional<int> NearestKnot(int phase, int interval) const;
 
-  // Like LineSearch::Prepare, and also finds how the optimality conditions change with the nodes.
-  bool Linearize(LineSearch& line_search, State& state);
+  // Linearizes, and also finds how the optimality conditions change with the nodes.
+  bool Prepare(BarrierProblem& problem, State& state);
 
   // Adds that change, for a shift of one knot, to the two sides of the Newton equations.
   void AddForces(int knot, double shift, Span a, Span residual) const;
 
-  // The sum of the squared strains of the stretches between knots, as a matrix in their shifts.
-  std::vector<double> Stiffness() const;
+  // The sum of the squared strains of the stretches between knots, as a matrix in their shifts: its
+  // entry for i <= j.
+  double Stiffness(int i, int j) const;
   // The largest share of its length that a stretch loses.
   double Shrinkage(std::span<const double> shifts) const;
   void Move(std::span<const double> shifts, double step);

@@ -13,17 +13,17 @@
 #include <vector>
 
 #include "core/methods/ipm/moving_mesh.h"
+#include "core/methods/ipm/newton_system.h"
 
 namespace bolza {
 
 class Tracker {
  public:
-  // The first three must outlive this. With no `switches`, the mesh stays.
-  Tracker(BarrierProblem& problem, NewtonSystem& newton, LineSearch& line_search,
-          const Times& switches);
+  // The first two must outlive this. With no `switches`, the mesh stays.
+  Tracker(BarrierProblem& problem, NewtonSystem& newton, const Times& switches);
 
   // Evaluates all of `state` at its iterate. False if a number is not finite.
-  bool Prepare(State& state) { return mesh_.Linearize(*line_search_, state); }
+  bool Prepare(State& state) { return mesh_.Prepare(*problem_, state); }
 
   // Takes the Newton step of the factored system, and returns its length. Returns 0 if the solution
   // has moved too far to be followed.
@@ -31,20 +31,20 @@ class Tracker {
 
  private:
   void Aim(const State& state, double mu);
-  bool ShouldMove() const;
-  std::vector<double> FitShifts(const State& state);
+  std::vector<int> KnotsToMove() const;
+  std::optional<std::vector<double>> FitShifts(const State& state, std::span<const int> knots);
   void Advance(double mu, double step, Iterate& at);
 
   BarrierProblem* problem_;
   NewtonSystem* newton_;
-  LineSearch* line_search_;
+
   MovingMesh mesh_;
   Vector rhs_, residual_;  // The two sides of the Newton equations.
   Iterate direction_;
+  Vector curvatures_;
   // The relative change of each distance: by the step on a fixed mesh, and by each knot's shift.
   Vector gains_, responses_;
   int steps_ = 0;
-  int moves_ = 0;
 };
 
 }  // namespace bolza

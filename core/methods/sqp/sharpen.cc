@@ -67,14 +67,14 @@ Trajectory FirstStart(const ArcModel& model, const Structure& structure, const T
 }
 
 // Solves, verifies and refines with one structure.
-Attempt Try(const Task& task, const Structure& first, const Trajectory& rough) {
+Attempt Try(const Task& task, const Structure& first, const Trajectory& rough, Origin origin) {
   const ArcModel model(task, first, ScalingOf(task.functions, rough));
   const Functions functions(model.model());
   Trajectory start = FirstStart(model, first, rough);
   double last_error = INFINITY;
   for (int round = 0; round < kMostRounds; ++round) {
     if (EstimatedBytes(model.model(), start.Meshes()) > task.settings.memory_limit) break;
-    const StageTwoResult result = SolveStageTwo(model, functions, std::move(start));
+    const StageTwoResult result = SolveStageTwo(model, functions, std::move(start), origin);
     if (!result.converged && !result.vanishing_piece && !result.idle_contact) break;
     const Structure structure = model.StructureAt(result.trajectory.statics);
     if (result.vanishing_piece) {
@@ -139,7 +139,8 @@ std::optional<Outcome> SharpenJunctions(const Task& task, const Outcome& outcome
     if (!structure || !sqp::HasWork(*structure) || task.monitor.stop() != Monitor::Stop::kNone)
       break;
     task.monitor.Enter("sqp");
-    sqp::Attempt attempt = sqp::Try(task, *structure, start ? *start : outcome.trajectory);
+    sqp::Attempt attempt =
+        sqp::Try(task, *structure, start ? *start : outcome.trajectory, sqp::Origin::kGrid);
     if (attempt.verified && sqp::IsAsGood(task, *attempt.verified, outcome))
       return std::move(attempt.verified);
     arcs = std::move(attempt.better_arcs);
@@ -156,7 +157,7 @@ std::optional<Outcome> SharpenFromPrecedent(const Task& task, const Trajectory& 
   const std::optional<sqp::Structure> structure = sqp::StructureOf(task, start, arcs);
   if (!structure || !sqp::HasWork(*structure)) return std::nullopt;
   task.monitor.Enter("sqp");
-  return sqp::Try(task, *structure, start).verified;
+  return sqp::Try(task, *structure, start, sqp::Origin::kPrecedent).verified;
 }
 
 }  // namespace bolza

@@ -16,7 +16,7 @@ namespace {
 
 // epsilon_2. The step is still taken, and leaves an error of about its square.
 constexpr double kShortDirection = 1e-6;
-constexpr double kCloseDirection = 1e-2;
+constexpr double kCloseDirection = 1e-2, kCloseToPrecedent = 0.1;
 // A start that needs a longer direction, or more of them, is too far off for full steps.
 constexpr double kLongDirection = 10;
 constexpr int kMostIterations = 15;
@@ -37,7 +37,7 @@ class StageTwo {
   StageTwo(const ArcModel& model, Program& program)
       : model_(model), program_(program), nlp_(program.nlp()), subproblem_(program) {}
 
-  StageTwoResult Solve(const Trajectory& start);
+  StageTwoResult Solve(const Trajectory& start, Origin origin);
 
  private:
   bool Linearize();
@@ -59,7 +59,8 @@ class StageTwo {
   int shrinking_steps_ = 0;
 };
 
-StageTwoResult StageTwo::Solve(const Trajectory& start) {
+StageTwoResult StageTwo::Solve(const Trajectory& start, Origin origin) {
+  const double close = origin == Origin::kGrid ? kCloseDirection : kCloseToPrecedent;
   at_ = program_.Load(start);
   if (!Linearize()) return {};
   subproblem_.GuessWorkingSet(at_);
@@ -73,7 +74,7 @@ StageTwoResult StageTwo::Solve(const Trajectory& start) {
     convexified += direction.convexification > 0;
     if (convexified > kMostConvexified) break;
     // The junctions' conditions mean little until the pieces are all but solved.
-    const bool shifting = program_.Norm(direction.change) <= kCloseDirection;
+    const bool shifting = program_.Norm(direction.change) <= close;
     if (shifting && !ShiftJunctions(direction)) break;  // Step (vii).
     const double step = LongestStep(direction), norm = program_.Norm(direction.change);
     if (shrinking_steps_ >= kMostShrinkingSteps) {
@@ -214,13 +215,14 @@ bool StageTwo::Report(double step, const Direction& direction) {
 
 }  // namespace
 
-StageTwoResult SolveStageTwo(const ArcModel& model, const Functions& functions, Trajectory start) {
+StageTwoResult SolveStageTwo(const ArcModel& model, const Functions& functions, Trajectory start,
+                             Origin origin) {
   // A short piece says little of a variable's size. Without multipliers, the given scales count.
   const bool has_multipliers = std::exchange(start.has_multipliers, false);
   Nlp nlp(functions, start.Meshes(), ScalingOf(functions, start), model.task().monitor.workers());
   start.has_multipliers = has_multipliers;
   Program program(nlp);
-  return StageTwo(model, program).Solve(start);
+  return StageTwo(model, program).Solve(start, origin);
 }
 
 }  // namespace bolza::sqp

@@ -8,6 +8,9 @@
 
 namespace bolza::sqp {
 
+// Where a start comes from: a solution on a grid, or stage two's own of a nearby problem.
+enum class Origin { kGrid, kPrecedent };
+
 struct StageTwoResult {
   bool converged = false;
   Trajectory trajectory;  // Of the arc model.
@@ -19,6 +22,7 @@ struct StageTwoResult {
 };
 
 // `functions` are the arc model's. Without multipliers, `start` gets first-order estimates.
-StageTwoResult SolveStageTwo(const ArcModel& model, const Functions& functions, Trajectory start);
+StageTwoResult SolveStageTwo(const ArcModel& model, const Functions& functions, Trajectory start,
+                             Origin origin);
 
 }  // namespace bolza::sqp

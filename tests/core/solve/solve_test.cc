@@ -1,12 +1,14 @@
 // What only a caller in C++ can see of Solve. The mathematics is in the Python tests beside this.
 #include "core/solve.h"
 
+#include <google/protobuf/text_format.h>
 #include <gtest/gtest.h>
 
 #include <thread>
 
 #include "core/expr/instruction_set.h"
 #include "core/model/reader.h"
+#include "core/options.h"
 
 namespace bolza {
 namespace {
@@ -101,6 +103,23 @@ TEST(SolveTest, TheMemoryLimitHoldsAtTheDoorAndAtEachRefinement) {
   const v1::Solution solution = *Solve(problem, options);
   EXPECT_EQ(solution.status(), v1::Solution::STATUS_INACCURATE);
   EXPECT_NE(solution.message().find("memory limit"), std::string::npos) << solution.message();
+}
+
+TEST(SolveTest, EveryOptionButTheWarmStartIsMerged) {
+  v1::SolveOptions full;
+  ASSERT_TRUE(google::protobuf::TextFormat::ParseFromString(R"(
+      method: "sqp" set {key: "a" value: "1"} tolerance: 1 intervals: 2 degree: 3
+      scheme: SCHEME_GAUSS refine: false method_options {key: "b" value: "2"} warm_start {}
+      random_guess: 4 random_range: 5 time_limit: 6 max_iterations: 7 starts: 8
+      progress_samples: 9 memory_limit: 10)",
+                                                            &full));
+  std::vector<const google::protobuf::FieldDescriptor*> given;
+  v1::SolveOptions::GetReflection()->ListFields(full, &given);
+  ASSERT_EQ(std::ssize(given), v1::SolveOptions::GetDescriptor()->field_count());
+  v1::SolveOptions expected = full;
+  expected.clear_warm_start();
+  EXPECT_EQ(MergeOptions(full, {}).DebugString(), expected.DebugString());
+  EXPECT_EQ(MergeOptions({}, full).DebugString(), expected.DebugString());
 }
 
 TEST(SolveTest, AMalformedWarmStartIsAnError) {
