@@ -11,14 +11,14 @@
 namespace bolza {
 
 std::span<const Method* const> AllMethods() {
-  static const Method* const kMethods[] = {
-      &AutoMethod(),
-      &IpmMethod(),
-      &SqpMethod(),
-      &ScgraMethod(),
-      &PdpMethod(),
-      &CentersMethod(),
-      &FeasibleDirectionsMethod(),
+  static constexpr const Method* kMethods[] = {
+      &kAutoMethod,
+      &kIpmMethod,
+      &kSqpMethod,
+      &kScgraMethod,
+      &kPdpMethod,
+      &kCentersMethod,
+      &kFeasibleDirectionsMethod,
   };
   return kMethods;
 }

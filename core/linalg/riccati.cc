@@ -132,9 +132,19 @@ HWY_INLINE void SweepForward(const Stage& stage, const Stage* next, Pack* state)
   CostToGoGradient(*next, state, stage.offset);
 }
 
+HWY_INLINE bool IsUnforced(const Stage& stage) {
+  const int offsets = PacksFor(stage.next_states);
+  return DotRows(stage.gradient, stage.gradient, stage.width) +
+             DotRows(stage.offset, stage.offset, offsets) ==
+         0;
+}
+
 void SolveStages(std::span<const Stage> stages, Pack* scratch) {
   const int count = static_cast<int>(stages.size());
-  for (int k = count - 1; k >= 0; --k) SweepBack(Stage(stages[k]), stages.data() + k + 1, scratch);
+  int end =
+      count;  // A right-hand side may be local, and the stages after it have nothing to pass back.
+  while (end > 0 && IsUnforced(stages[end - 1])) --end;
+  for (int k = end - 1; k >= 0; --k) SweepBack(Stage(stages[k]), stages.data() + k + 1, scratch);
   for (int k = 0; k < count; ++k) SweepForward(Stage(stages[k]), stages.data() + k + 1, scratch);
 }
 

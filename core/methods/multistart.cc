@@ -13,22 +13,30 @@
 namespace bolza {
 namespace {
 
-Outcome SolveFrom(const Task& task, const Method& method, const Trajectory& guess) {
-  // A large guess is not copied unless it must change.
-  const bool usable = IsUsable(task.functions, guess);
-  const std::optional<Trajectory> other = usable ? std::nullopt : UsableStart(task, guess);
-  if (!usable && !other) {
-    Outcome outcome{task.monitor.ShouldStop() ? Ending::kStopped : Ending::kFailed, guess,
-                    "neither the guess nor any point tried near it can start the solver, because " +
-                        ExplainNotFinite(task.functions, guess)};
-    const double objective = ObjectiveOf(task.functions, guess);
-    outcome.trajectory.objective = std::isfinite(objective) ? objective : 0;
-    return outcome;
-  }
-  Outcome outcome = method.solve(task, usable ? guess : *other);
+Outcome Verified(const Task& task, Outcome outcome) {
   if (outcome.ending == Ending::kConverged && !outcome.verification) VerifyAndReport(task, outcome);
   if (outcome.ending == Ending::kConverged && !outcome.verification)
     outcome.ending = Ending::kStopped;
+  return outcome;
+}
+
+Outcome SolveFrom(const Task& task, const Method& method, const Trajectory& guess) {
+  // A solution of a nearby problem is all but always usable, so only a failure calls it in
+  // question.
+  if (task.precedent && guess.has_multipliers) {
+    Outcome outcome = method.solve(task, guess);
+    if (outcome.ending != Ending::kFailed || IsUsable(task.functions, guess))
+      return Verified(task, std::move(outcome));
+  }
+  // A large guess is not copied unless it must change.
+  if (IsUsable(task.functions, guess)) return Verified(task, method.solve(task, guess));
+  if (const std::optional<Trajectory> other = UsableStart(task, guess))
+    return Verified(task, method.solve(task, *other));
+  Outcome outcome{task.monitor.ShouldStop() ? Ending::kStopped : Ending::kFailed, guess,
+                  "neither the guess nor any point tried near it can start the solver, because " +
+                      ExplainNotFinite(task.functions, guess)};
+  const double objective = ObjectiveOf(task.functions, guess);
+  outcome.trajectory.objective = std::isfinite(objective) ? objective : 0;
   return outcome;
 }
 

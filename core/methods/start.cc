@@ -13,9 +13,8 @@ namespace {
 
 enum class Quality { kNotFinite, kFlatEquality, kIdleControl, kUsable };
 
-// Larger meshes are judged by a sample of their points, and solutions by a smaller one.
+// Larger meshes are judged by a sample of their points.
 constexpr int kJudgedPoints = 4096;
-constexpr int kJudgedPointsOfSolution = 32;
 
 bool AllFinite(std::span<const double> values) {
   double sum = 0;
@@ -49,8 +48,7 @@ Quality JudgePhase(const Functions& functions, const Trajectory& trajectory, int
   const Phase& phase = functions.model.phases[p];
   const Function& function = functions.phases[p];
   const int states = trajectory.phases[p].states();
-  const int most = trajectory.has_multipliers ? kJudgedPointsOfSolution : kJudgedPoints;
-  const int stride = trajectory.phases[p].mesh.points() / most + 1;
+  const int stride = trajectory.phases[p].mesh.points() / kJudgedPoints + 1;
   Matrix values = SampleAtPoints(functions.model, function.values, trajectory, p, stride);
   Matrix derivatives = SampleAtPoints(functions.model, function.derivatives, trajectory, p, stride);
   const std::vector<double> taus = trajectory.phases[p].mesh.Taus();

@@ -5,6 +5,7 @@
 
 #include "core/methods/auto/continuation.h"
 #include "core/methods/ipm/ipm.h"
+#include "core/methods/ipm/mesh_solve.h"
 #include "core/methods/pdp/pdp.h"
 #include "core/methods/refinement.h"
 #include "core/methods/sqp/sharpen.h"
@@ -69,9 +70,6 @@ Outcome Solve(const Task& task, const Trajectory& start) {
 
 }  // namespace
 
-const Method& AutoMethod() {
-  static const Method kMethod{.name = "auto", .options = IpmMethod().options, .solve = Solve};
-  return kMethod;
-}
+constexpr Method kAutoMethod{.name = "auto", .options = ipm::kOptions, .solve = Solve};
 
 }  // namespace bolza

@@ -5,6 +5,6 @@
 
 namespace bolza {
 
-const Method& AutoMethod();
+extern const Method kAutoMethod;
 
 }  // namespace bolza

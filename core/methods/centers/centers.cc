@@ -291,10 +291,7 @@ Outcome Solve(const Task& task, const Trajectory& start) {
 
 }  // namespace
 
-const Method& CentersMethod() {
-  static constexpr Method kMethod{
-      .name = "centers", .options = kOptions, .refusal = Refusal, .solve = Solve};
-  return kMethod;
-}
+constexpr Method kCentersMethod{
+    .name = "centers", .options = kOptions, .refusal = Refusal, .solve = Solve};
 
 }  // namespace bolza

@@ -8,6 +8,6 @@
 
 namespace bolza {
 
-const Method& CentersMethod();
+extern const Method kCentersMethod;
 
 }  // namespace bolza

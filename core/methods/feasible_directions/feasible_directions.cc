@@ -251,12 +251,7 @@ Outcome Solve(const Task& task, const Trajectory& start) {
 
 }  // namespace
 
-const Method& FeasibleDirectionsMethod() {
-  static constexpr Method kMethod{.name = "feasible-directions",
-                                  .options = kOptions,
-                                  .refusal = ShootingRefusal,
-                                  .solve = Solve};
-  return kMethod;
-}
+constexpr Method kFeasibleDirectionsMethod{
+    .name = "feasible-directions", .options = kOptions, .refusal = ShootingRefusal, .solve = Solve};
 
 }  // namespace bolza

@@ -8,6 +8,6 @@
 
 namespace bolza {
 
-const Method& FeasibleDirectionsMethod();
+extern const Method kFeasibleDirectionsMethod;
 
 }  // namespace bolza

@@ -95,6 +95,21 @@ double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan
   return SumOf(gap);
 }
 
+void PushInside(Sides sides, ConstSpan margins, double most_share, Span w) {
+  for (size_t s = 0; s < sides.size(); ++s) {
+    const Side& side = sides[s];
+    const size_t other = side.sign > 0 ? s + 1 : s - 1;
+    Lanes least = Max(margins[s], 1e-14 * Abs(side.limit));
+    if (other < sides.size() && sides[other].index == side.index) {
+      const Lanes range = Abs(side.limit - sides[other].limit);
+      least = IfLess(0.0, sides[other].weight, Min(least, most_share * range), least);
+    }
+    const Lanes inside =
+        IfLess(least, Distance(side, w), w[side.index], side.limit + side.sign * least);
+    Set(w[side.index], IfLess(0.0, side.weight, inside, w[side.index]));
+  }
+}
+
 void ProjectInside(Sides sides, ConstSpan before, double least, double share, Span w) {
   for (const Side& side : sides) {
     const Lanes had = Distance(side, before);
@@ -152,6 +167,8 @@ void AddSides(int index, const Pack& lower, const Pack& upper, const Pack& weigh
               std::vector<Side>& sides) {
   for (const double sign : {1.0, -1.0}) {
     const Pack& limit = sign > 0 ? lower : upper;
+    if (std::ranges::none_of(limit.lane, [](double value) { return std::isfinite(value); }))
+      continue;
     Side side{.index = index, .sign = sign};
     bool any = false;
     for (int lane = 0; lane < kLanes; ++lane) {
@@ -194,6 +211,10 @@ void RelativeGains(Sides sides, ConstSpan w, ConstSpan dw, Span gains) {
 double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz,
                   StepLimits limits, Span bend) {
   return BOLZA_DISPATCH(PredictGap)(sides, w, z, dw, dz, limits, bend);
+}
+
+void PushInside(Sides sides, ConstSpan margins, double most_share, Span w) {
+  BOLZA_DISPATCH(PushInside)(sides, margins, most_share, w);
 }
 
 void ProjectInside(Sides sides, ConstSpan before, double least, double share, Span w) {

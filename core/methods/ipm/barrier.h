@@ -63,6 +63,10 @@ void RelativeGains(Sides sides, ConstSpan w, ConstSpan dw, Span gains);
 double PredictGap(Sides sides, ConstSpan w, ConstSpan z, ConstSpan dw, ConstSpan dz,
                   StepLimits limits, Span bend);
 
+// Moves w to at least its margin from each limit, but no further than `most_share` of the way to
+// the opposite one.
+void PushInside(Sides sides, ConstSpan margins, double most_share, Span w);
+
 // Where w has kept less than `least` of the distance that `before` had, moves it to `share` of it.
 void ProjectInside(Sides sides, ConstSpan before, double least, double share, Span w);
 

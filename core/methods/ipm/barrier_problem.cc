@@ -12,6 +12,7 @@ namespace {
 // Limits on states and rows give way by this much, so that a trajectory that is forced along one
 // still leaves an interior.
 constexpr double kRelaxation = 1e-10;
+constexpr double kAlmostHalf = 0.45;
 
 void Relax(Pack& lower, Pack& upper) {
   for (int lane = 0; lane < kLanes; ++lane) {
@@ -30,26 +31,17 @@ size_t CountSides(const Limits& limits) {
   return count + count / 16;
 }
 
-// Moves each limited variable to at least margin(side, lane) from the limit, or to 45% of its
-// range.
-template <typename Margin>
-void PushInside(Sides sides, int begin, int end, Margin margin, Span w) {
-  for (int s = begin; s < end; ++s) {
-    const Side& side = sides[s];
-    const int other = side.sign > 0 ? s + 1 : s - 1;
-    const bool paired = other >= begin && other < end && sides[other].index == side.index;
-    for (int lane = 0; lane < kLanes; ++lane) {
-      if (side.weight[lane] == 0) continue;
-      const bool closed = paired && sides[other].weight[lane] > 0;
-      const double range =
-          closed ? std::abs(side.limit[lane] - sides[other].limit[lane]) : INFINITY;
-      const double least = std::min(
-          std::max(margin(side, lane, range), 1e-14 * std::abs(side.limit[lane])), 0.45 * range);
-      double& value = w[side.index][lane];
-      if (!(side.sign * (value - side.limit[lane]) >= least))
-        value = side.limit[lane] + side.sign * least;
-    }
+// A limit that pushes hard keeps its multiplier and gets the distance to match; any other gets that
+// of a push of sqrt(mu).
+Vector CentralDistances(Sides sides, ConstSpan pushes, double mu, double share) {
+  const double root = std::sqrt(mu);
+  Vector distances(pushes.size());
+  for (size_t s = 0; s < pushes.size(); ++s) {
+    const Pack weight = sides[s].weight, push = pushes[s];
+    for (int lane = 0; lane < kLanes; ++lane)
+      distances[s][lane] = share * mu * weight[lane] / std::max(push[lane], root * weight[lane]);
   }
+  return distances;
 }
 
 }  // namespace
@@ -76,14 +68,16 @@ BarrierProblem::BarrierProblem(Nlp& nlp, std::optional<Elasticity> elasticity)
 }
 
 void BarrierProblem::CapWeights(double most) {
-  total_weight_ = largest_weight_ = 0;
+  Pack sums{}, largest{};
   for (Side& side : sides_) {
-    for (double& weight : side.weight.lane) {
-      weight = std::min(weight, most);
-      total_weight_ += weight;
-      largest_weight_ = std::max(largest_weight_, weight);
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const double weight = side.weight[lane] = std::min(side.weight[lane], most);
+      sums[lane] += weight;
+      largest[lane] = std::max(largest[lane], weight);
     }
   }
+  total_weight_ = SumNorm({&sums, 1});
+  largest_weight_ = MaxNorm({&largest, 1});
 }
 
 void BarrierProblem::AddSlacks() {
@@ -170,12 +164,11 @@ bool BarrierProblem::Differentiate(const Iterate& at, Span gradient) {
   return true;
 }
 
-template <typename Margin>
-std::optional<Iterate> BarrierProblem::Start(const NlpPoint& point, double mu, Margin margin,
-                                             ConstSpan known_rows) {
+std::optional<Iterate> BarrierProblem::Start(const NlpPoint& point, double mu, ConstSpan margins,
+                                             double most_share, ConstSpan known_rows) {
   Iterate iterate{point.x, point.y, Vector(sides_.size())};
   iterate.w.resize(size());
-  PushInside(sides_, 0, variable_sides_, margin, iterate.w);
+  PushInside(sides().first(variable_sides_), margins, most_share, iterate.w);
   if (nlp_->meshes()[0].scheme == Scheme::kRadau) CloseLinks(iterate.w);
   Vector rows(nlp_->layout().row_packs);
   const bool needed = slacks_ > 0 || known_rows.empty();
@@ -188,16 +181,20 @@ std::optional<Iterate> BarrierProblem::Start(const NlpPoint& point, double mu, M
     AddProduct({&iterate.w[variable_packs() + a], 1}, -1, {&auxiliaries_[a].coefficient, 1},
                {&rows[auxiliaries_[a].row], 1});
   }
-  PushInside(sides_, variable_sides_, plain_sides_, margin, iterate.w);
+  PushInside(sides().first(plain_sides_).subspan(variable_sides_), margins.subspan(variable_sides_),
+             most_share, iterate.w);
   if (elastic() && !CenterElastics(mu, iterate)) return std::nullopt;
   return iterate;
 }
 
 std::optional<Iterate> BarrierProblem::ColdStart(const NlpPoint& guess, double mu) {
   constexpr double kPush = 1e-2;
-  std::optional<Iterate> iterate = Start(guess, mu, [](const Side& side, int lane, double range) {
-    return kPush * std::min(std::max(1.0, std::abs(side.limit[lane])), range);
-  });
+  Vector margins(plain_sides_);
+  for (int s = 0; s < plain_sides_; ++s) {
+    for (int lane = 0; lane < kLanes; ++lane)
+      margins[s][lane] = kPush * std::max(1.0, std::abs(sides_[s].limit[lane]));
+  }
+  std::optional<Iterate> iterate = Start(guess, mu, margins, kPush);
   if (!iterate) return std::nullopt;
   Fill(iterate->y, 0);
   for (int s = 0; s < plain_sides_; ++s) iterate->z[s] = sides_[s].weight;
@@ -205,44 +202,46 @@ std::optional<Iterate> BarrierProblem::ColdStart(const NlpPoint& guess, double m
   return iterate;
 }
 
-double BarrierProblem::PushOf(const NlpPoint& solution, const Side& side, int lane) const {
-  const int a = side.index - variable_packs();
-  const Pack& net = a < 0 ? solution.z[side.index] : solution.y[auxiliaries_[a].row];
-  return std::max(0.0, -side.sign * net[lane]);
+// The multiplier of each plain side.
+Vector BarrierProblem::PushesOf(const NlpPoint& solution) const {
+  Vector pushes(plain_sides_);
+  for (int s = 0; s < plain_sides_; ++s) {
+    const int a = sides_[s].index - variable_packs();
+    const Pack net = a < 0 ? solution.z[sides_[s].index] : solution.y[auxiliaries_[a].row];
+    const double sign = sides_[s].sign;
+    for (int lane = 0; lane < kLanes; ++lane) pushes[s][lane] = std::max(0.0, -sign * net[lane]);
+  }
+  return pushes;
 }
 
 // A multiplier may rise to the central path, but never falls: it may hold an impulse.
-void BarrierProblem::TakeMultipliers(const NlpPoint& solution, double mu, Iterate& iterate) const {
+void BarrierProblem::TakeMultipliers(ConstSpan pushes, double mu, Iterate& iterate) const {
   ClampMultipliers(sides().first(plain_sides_), iterate.w, mu, 2, iterate.z);
   for (int s = 0; s < plain_sides_; ++s) {
-    for (int lane = 0; lane < kLanes; ++lane) {
-      double& z = iterate.z[s][lane];
-      if (z > 0) z = std::max(z, PushOf(solution, sides_[s], lane));
-    }
+    const Pack z = iterate.z[s], push = pushes[s];
+    for (int lane = 0; lane < kLanes; ++lane)
+      iterate.z[s][lane] = std::max(z[lane], z[lane] > 0 ? push[lane] : 0);
   }
 }
 
 std::optional<Iterate> BarrierProblem::WarmStart(const NlpPoint& solution, double mu) {
-  // A limit that pushes hard keeps its multiplier and gets the distance to match; any other keeps
-  // its distance.
-  const double root = std::sqrt(mu);
-  std::optional<Iterate> iterate = Start(solution, mu, [&](const Side& side, int lane, double) {
-    // To push a state is to bend it, which on a short interval takes a huge rate.
-    if (IsState(side.index)) return mu;
-    return mu / std::max(PushOf(solution, side, lane) / side.weight[lane], root);
-  });
-  if (iterate) TakeMultipliers(solution, mu, *iterate);
+  const Vector pushes = PushesOf(solution);
+  Vector margins = CentralDistances(sides_, pushes, mu, 1);
+  // To push a state is to bend it, which on a short interval takes a huge rate.
+  for (int s = 0; s < variable_sides_; ++s) {
+    if (IsState(sides_[s].index)) margins[s] = Pack::Of(mu);
+  }
+  std::optional<Iterate> iterate = Start(solution, mu, margins, kAlmostHalf);
+  if (iterate) TakeMultipliers(pushes, mu, *iterate);
   return iterate;
 }
 
 std::optional<Iterate> BarrierProblem::Resume(const NlpPoint& solution, ConstSpan rows, double mu) {
-  const double root = std::sqrt(mu);
+  const Vector pushes = PushesOf(solution);
   // Only a solution that was not on a central path is this close to a limit.
-  const auto margin = [&](const Side& side, int lane, double) {
-    return 0.1 * mu / std::max(PushOf(solution, side, lane) / side.weight[lane], root);
-  };
-  std::optional<Iterate> iterate = Start(solution, mu, margin, rows);
-  if (iterate) TakeMultipliers(solution, mu, *iterate);
+  const Vector margins = CentralDistances(sides_, pushes, mu, 0.1);
+  std::optional<Iterate> iterate = Start(solution, mu, margins, kAlmostHalf, rows);
+  if (iterate) TakeMultipliers(pushes, mu, *iterate);
   return iterate;
 }
 

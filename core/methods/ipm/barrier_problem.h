@@ -100,11 +100,10 @@ class BarrierProblem {
   void AddElastics();
   double PriceOf(int row) const;
   bool IsState(int pack) const;
-  template <typename Margin>
-  std::optional<Iterate> Start(const NlpPoint& point, double mu, Margin margin,
-                               ConstSpan known_rows = {});
-  double PushOf(const NlpPoint& solution, const Side& side, int lane) const;
-  void TakeMultipliers(const NlpPoint& solution, double mu, Iterate& iterate) const;
+  std::optional<Iterate> Start(const NlpPoint& point, double mu, ConstSpan margins,
+                               double most_share, ConstSpan known_rows = {});
+  Vector PushesOf(const NlpPoint& solution) const;
+  void TakeMultipliers(ConstSpan pushes, double mu, Iterate& iterate) const;
 
   Nlp* nlp_;
   std::optional<Elasticity> elasticity_;

@@ -16,8 +16,6 @@ namespace {
 using ipm::MeshOutcome;
 using ipm::SolveOnMesh;
 
-constexpr MethodOption kOptions[] = {ipm::kFirstBarrier, ipm::kMeshIterations};
-
 // Most iterations go into finding the solution's shape, which a coarse mesh finds as well. Nothing
 // if the start is coarse or warm already, or is a random one that is meant to be tried as it is.
 std::optional<Trajectory> CoarseStart(const Task& task, const Trajectory& start) {
@@ -43,10 +41,7 @@ Outcome Solve(const Task& task, const Trajectory& start) {
 
 }  // namespace
 
-const Method& IpmMethod() {
-  static constexpr Method kMethod{.name = "ipm", .options = kOptions, .solve = Solve};
-  return kMethod;
-}
+constexpr Method kIpmMethod{.name = "ipm", .options = ipm::kOptions, .solve = Solve};
 
 Outcome SolveByIpm(const Task& task, const Trajectory& start, double accuracy) {
   task.monitor.Enter("ipm");

@@ -5,7 +5,7 @@
 
 namespace bolza {
 
-const Method& IpmMethod();
+extern const Method kIpmMethod;
 
 // Solves on the mesh of `start`, from its multipliers too if it has any. `accuracy` is the relative
 // error of the objective that is wanted on this mesh.

@@ -7,6 +7,7 @@ namespace bolza::ipm {
 
 inline constexpr MethodOption kFirstBarrier{"barrier", "0.1", 1e-12, 1e6};
 inline constexpr MethodOption kMeshIterations{"mesh_iterations", "400", 1, 1e9};
+inline constexpr MethodOption kOptions[] = {kFirstBarrier, kMeshIterations};
 
 struct MeshOutcome {
   Outcome outcome;

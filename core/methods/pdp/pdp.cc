@@ -164,10 +164,7 @@ Outcome Solve(const Task& task, const Trajectory& start) {
 
 }  // namespace
 
-const Method& PdpMethod() {
-  static constexpr Method kMethod{.name = "pdp", .options = kOptions, .solve = Solve};
-  return kMethod;
-}
+constexpr Method kPdpMethod{.name = "pdp", .options = kOptions, .solve = Solve};
 
 Outcome SolveByPdp(const Task& task, const Trajectory& start, double accuracy) {
   task.monitor.Enter("pdp");

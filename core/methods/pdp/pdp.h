@@ -8,7 +8,7 @@
 
 namespace bolza {
 
-const Method& PdpMethod();
+extern const Method kPdpMethod;
 
 // Solves on the mesh of `start`. If that has multipliers, they set the first penalty. `accuracy` is
 // the relative error of the objective that is wanted on this mesh.

@@ -127,10 +127,7 @@ Outcome Solve(const Task& task, const Trajectory& start) {
 
 }  // namespace
 
-const Method& ScgraMethod() {
-  static constexpr Method kMethod{
-      .name = "scgra", .options = kOptions, .refusal = Refusal, .solve = Solve};
-  return kMethod;
-}
+constexpr Method kScgraMethod{
+    .name = "scgra", .options = kOptions, .refusal = Refusal, .solve = Solve};
 
 }  // namespace bolza

@@ -5,6 +5,6 @@
 
 namespace bolza {
 
-const Method& ScgraMethod();
+extern const Method kScgraMethod;
 
 }  // namespace bolza

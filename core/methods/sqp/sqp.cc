@@ -94,10 +94,6 @@ std::optional<std::string> Refusal(const Model& model) {
 
 }  // namespace
 
-const Method& SqpMethod() {
-  static constexpr Method kMethod{
-      .name = "sqp", .options = kOptions, .refusal = Refusal, .solve = Solve};
-  return kMethod;
-}
+constexpr Method kSqpMethod{.name = "sqp", .options = kOptions, .refusal = Refusal, .solve = Solve};
 
 }  // namespace bolza

@@ -7,6 +7,6 @@
 
 namespace bolza {
 
-const Method& SqpMethod();
+extern const Method kSqpMethod;
 
 }  // namespace bolza
