@@ -59,7 +59,7 @@ def ratio(slow: Run, fast: Run, ratios: list[float]) -> str:
 
 
 def mean(ratios: list[float]) -> str:
-    return f"**{geometric_mean(ratios):.1f}**"
+    return f"**{geometric_mean(ratios):.3g}**"
 
 
 def same_mesh(args: argparse.Namespace) -> None:
@@ -135,27 +135,49 @@ def growth(args: argparse.Namespace) -> None:
         before = now
 
 
+def cold_and_warm(problem: str, change: str, old: Path) -> tuple[Run, Run]:
+    """The best of as many runs of each, in turns, so that both see the same machine."""
+    pairs: list[tuple[Run, Run]] = []
+    while len(pairs) < 7 and sum(cold.seconds for cold, _ in pairs) < 1.5:
+        cold = run_bolza(problem, [change], repeat=1)
+        warm = run_bolza(problem, [change, f"--warm-start={old}"], repeat=1)
+        if abs(warm.objective / cold.objective - 1) > SAME_OBJECTIVE:
+            warm.failure = f"another objective, {warm.objective:.6g}"
+        if cold.failure or warm.failure:
+            return cold, warm
+        pairs.append((cold, warm))
+    cold, warm = (min(runs, key=lambda run: run.seconds) for runs in zip(*pairs, strict=True))
+    return cold, warm
+
+
 def warm_start(args: argparse.Namespace) -> None:
-    """Changes the constant that the objective is most sensitive to."""
+    """Changes each constant that the objective depends on, one at a time."""
+    columns = ["constants", "mean ratio", "least", "the most sensitive", "cold", "warm", "ratio"]
     title = "A warm start after a 1% change of a constant: milliseconds (iterations)"
-    table(title, "problem", "constant", "cold", "warm", "ratio")
-    ratios: list[float] = []
+    table(title, "problem", *columns, "failures")
+    means: list[float] = []
+    firsts: list[float] = []
     for problem in args.problems:
         command = [str(BOLZA), "solve", str(file_of(problem)), "--json"]
         text = subprocess.run(command, capture_output=True, text=True).stdout
         result = json.loads(text)
-        slopes, values = result.get("sensitivities", {}), result.get("constants", {})
-        if not slopes:
-            row(problem, "has none", "", "", "")
+        values, slopes = result.get("constants", {}), result.get("sensitivities", {})
+        effects = {name: abs(slope * values[name]) for name, slope in sorted(slopes.items())}
+        names = sorted(filter(effects.get, effects), key=lambda name: -effects[name])
+        if not names:
+            row(problem, "none", *[""] * len(columns))
             continue
-        name = max(sorted(slopes), key=lambda name: abs(slopes[name] * values[name]))
-        change = ["--set", f"{name}={1.01 * values[name]!r}"]
         with tempfile.TemporaryDirectory() as folder:
             (old := Path(folder, "old.json")).write_text(text, encoding="utf-8")
-            cold = run_bolza(problem, change)
-            warm = run_bolza(problem, [*change, f"--warm-start={old}"])
-        row(problem, name, cell(cold), cell(warm), ratio(cold, warm, ratios))
-    row("geometric mean", "", "", "", mean(ratios))
+            runs = {n: cold_and_warm(problem, f"--set={n}={1.01 * values[n]!r}", old) for n in names}
+        ratios: list[float] = []
+        failures = [name for name, pair in runs.items() if not ratio(*pair, ratios)]
+        means.append(geometric_mean(ratios))
+        cold, warm = runs[names[0]]
+        cells = [len(names), f"{means[-1]:.1f}", f"{min(ratios, default=math.nan):.2g}", names[0]]
+        cells += [cell(cold), cell(warm), ratio(cold, warm, firsts)]
+        row(problem, *cells, ", ".join(failures))
+    row("geometric mean", "", mean(means), "", "", "", "", mean(firsts), "")
 
 
 RACES: dict[str, Callable[[argparse.Namespace], None]] = {

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "core/analysis/mesh_refinement.h"
+#include "core/methods/ipm/ipm.h"
 #include "core/methods/ipm/mesh_solve.h"
 #include "core/methods/refinement.h"
 #include "core/methods/start.h"
@@ -42,6 +43,11 @@ Outcome FollowPrecedent(const Task& task, const Trajectory& start, double accura
     return TouchUp(task, std::move(outcome), accuracy);
   if (outcome.ending != Ending::kFailed) return outcome;
 
+  if (IsFineAndKept(task, start)) {
+    Trajectory guess = start;
+    guess.has_multipliers = false;
+    return SolveByIpm(task, guess, accuracy);
+  }
   std::vector<Mesh> meshes = FirstMeshes(task.model, task.settings);
   const bool fine = task.settings.refine && start.Intervals() > 2 * IntervalsOf(meshes);
   if (!fine || task.monitor.iterations() > iterations) {

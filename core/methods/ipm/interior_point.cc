@@ -54,7 +54,7 @@ Ending InteriorPoint::Run() {
   filter_.Start(state_.values.infeasibility, options_.allowed_infeasibility);
   // From a guess, one short step shows that it is far from feasible. A warm start begins with some.
   short_steps_ = options_.damping > 0 ? 2 : -3;
-  double step = 0;
+  double step = 0, first_error = 0;
   for (int iteration = 0, acceptable = 0;; ++iteration) {
     MeasureErrors();
     KeepIfBest();
@@ -69,7 +69,9 @@ Ending InteriorPoint::Run() {
       return Fail(absl::StrFormat("the KKT error is still %.1e after %d iterations on one mesh",
                                   errors_.kkt, iteration));
     }
-    step = tracker_ ? TakeTrackedStep() : TakeStep();
+    if (iteration == 0) first_error = errors_.kkt;
+    const bool slow = options_.impatient && iteration == 2 && errors_.kkt > first_error / 3;
+    step = !tracker_ ? TakeStep() : slow ? 0 : TakeTrackedStep();
     if (step > 0) continue;
     if (tracker_) return Fail("the solution has moved too far to be tracked");
     if (const std::optional<Ending> ending = Recover()) return *ending;

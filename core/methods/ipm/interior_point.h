@@ -37,6 +37,7 @@ class InteriorPoint {
     // If set, the start is a solution of a nearby problem, with these switches. Then all steps are
     // the Tracker's, and it fails where that does.
     std::optional<Times> tracked_switches;
+    bool impatient = false;  // Whether it also fails if two such steps have not lowered the error.
     Iteration::Stage stage = Iteration::Stage::kOptimizing;
     std::vector<Quantity> quantities;  // Reported beside the method's own.
     // If set, it is asked after each step whether to end, as converged, at once.

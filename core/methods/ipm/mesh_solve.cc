@@ -75,6 +75,7 @@ MeshOutcome Track(const Task& task, const Trajectory& start, const Precedent& pr
   std::optional<Iterate> first =
       problem.Resume(nlp.Load(start), nlp.LoadPathValues(precedent.path_values), mu);
   InteriorPoint::Options options = OptionsFor(task.settings, /*warm=*/true, accuracy);
+  options.impatient = IsFineAndKept(task, start);
   Times& switches = options.tracked_switches.emplace(start.phases.size());
   for (const Arc& arc : precedent.arcs) {
     if (task.settings.refine)

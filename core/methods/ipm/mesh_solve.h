@@ -26,6 +26,11 @@ struct Warmth {
 MeshOutcome SolveOnMesh(const Task& task, const Trajectory& start, double accuracy,
                         Warmth warmth = {});
 
+// On such a mesh, switches move by many intervals, which they do sooner on coarser meshes first.
+inline bool IsFineAndKept(const Task& task, const Trajectory& start) {
+  return !task.settings.refine && start.Intervals() >= 500;
+}
+
 // Takes the Tracker's steps from a start that is all but a solution. The mesh moves with the
 // precedent's arcs, unless the settings keep it.
 MeshOutcome Track(const Task& task, const Trajectory& start, const Precedent& precedent,

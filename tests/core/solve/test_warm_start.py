@@ -94,6 +94,31 @@ def test_a_kept_mesh_does_not_move(start_from):
     assert warm["objective"] == approx(cold["objective"], rel=1e-7)
 
 
+def test_a_fine_kept_mesh_ends_as_well_as_from_a_guess(start_from):
+    options = ("--no-refine", "--intervals", 1000)
+    start = start_from(optimum("bryson-denham", *options))
+    warm = optimum("bryson-denham", *options, "--set", "l=0.112", *start)
+    assert warm["objective"] == approx(4 / (9 * 0.112), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "method", ["auto", "ipm", "sqp", "scgra", "pdp", "centers", "feasible-directions"]
+)
+def test_a_change_may_leave_the_old_solution_outside_a_domain(tmp_path, start_from, method):
+    text = """
+constants: {floor: -1}
+time: {final: 1}
+states: {x: {initial: 0}}
+controls: {u: {bounds: [-2, 2], guess: 0.5}}
+dynamics: {x: u}
+minimize: integral(u^2/2 - log(u - floor))"""
+    options = ("--method", method, "--tolerance", 1e-3)
+    start = start_from(optimum(text, *options, folder=tmp_path))
+    warm = optimum(text, *options, "--set", "floor=0.7", *start, folder=tmp_path)
+    u = (0.7 + np.sqrt(0.7**2 + 4)) / 2
+    assert warm["objective"] == approx(u**2 / 2 - np.log(u - 0.7), rel=1e-3)
+
+
 def test_a_narrow_miss_splits_few_intervals(start_from):
     old = optimum("hang-glider")
     change = f"c1={1.01 * old['constants']['c1']}"
