@@ -187,13 +187,15 @@ void InteriorPoint::UpdateBarrier() {
   const double mean = errors_.gap * ObjectiveSize() / weight;  // Of distance*z.
   const double least = LeastBarrier();
   const double infeasibility = state_.values.infeasibility;
+  // After a full step from a warm start, the next one will remove most of what is left.
+  const double lag = last_step_ == 1 && IsWarm() ? 1e4 : 100;
   const double before = mu_;
   if (last_step_ < 0.5 && mean > mu_) {
     mu_ = mean;
   } else if (last_step_ < kShortStep && !line_search_.was_cut() && mu_ < 1e-2 * infeasibility) {
     mu_ *= 5;
   } else if (mean > 1.5 * least &&
-             std::max(errors_.dual, infeasibility) <= 100 * std::max(mean, mu_)) {
+             std::max(errors_.dual / 100, infeasibility / lag) <= std::max(mean, mu_)) {
     const double share = line_search_.Probe(state_) / (mean * weight);
     mu_ = std::min(mu_, std::max(least, std::max(share * share * share, 1e-4) * mean));
   }
@@ -213,8 +215,10 @@ void InteriorPoint::UpdateDamping() {
 
 // Steps. Returns 0 if there is no step worth taking.
 double InteriorPoint::TakeStep() {
-  // A run of short steps only delays the restoration, the more so far from feasibility.
-  const int patience = state_.values.infeasibility > 1e-2 ? 3 : 12;
+  // A run of short steps only delays the restoration, the more so far from feasibility. But that
+  // would cost a warm start its multipliers.
+  const bool keeps_warm = IsWarm() && options_.may_restore;
+  const int patience = state_.values.infeasibility > 1e-2 && !keeps_warm ? 3 : 12;
   if (short_steps_ >= patience && !problem_->elastic()) return 0;
   if (!newton_.Factor(state_.at, damping_)) return 0;
   convex_ = newton_.convexification() == 0;

@@ -73,6 +73,7 @@ class InteriorPoint {
   void EstimateMultipliers();
   void MeasureErrors();
 
+  bool IsWarm() const { return options_.damping == 0; }
   double ObjectiveSize() const;
   bool IsWithin(double slack) const;
   bool IsUnbounded(double runaway) const;
