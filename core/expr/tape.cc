@@ -87,6 +87,17 @@ Tape::Tape(const Graph& graph, std::span<const Expr> inputs, std::span<const Exp
   for (const Expr output : outputs) outputs_.push_back(home[output.id]);
 }
 
+// Nothing writes to an output's register after the output itself.
+Tape Tape::Head(int count) const {
+  Tape head = *this;
+  head.outputs_.resize(count);
+  std::vector<char> wanted(register_count_);
+  for (const int output : head.outputs_) wanted[output] = 1;
+  std::vector<Instruction>& steps = head.instructions_;
+  while (!steps.empty() && !wanted[steps.back().result]) steps.pop_back();
+  return head;
+}
+
 void Tape::Evaluate(std::span<const double> inputs, std::span<double> outputs,
                     std::vector<double>& registers) const {
   if (std::ssize(registers) < register_count_) registers.resize(register_count_);

@@ -32,6 +32,9 @@ class Tape {
   void Evaluate(std::span<const double> inputs, std::span<double> outputs,
                 std::vector<double>& registers) const;
 
+  // A tape of the first `count` outputs, which ends as soon as it has those.
+  Tape Head(int count) const;
+
   int input_count() const { return input_count_; }
   int output_count() const { return static_cast<int>(outputs_.size()); }
   int register_count() const { return register_count_; }

@@ -81,6 +81,7 @@ Function::Function(Graph& graph, Expressions expressions) : Expressions(std::mov
   }
   values = Tape(graph, inputs, outputs);
   derivatives = Tape(graph, inputs, entries);
+  slopes = derivatives.Head(first_hessian_output());
 }
 
 Functions::Functions(const Model& of) : model(of), graph(of.graph) {

@@ -28,7 +28,7 @@ Expressions PhaseExpressions(Graph& graph, const Model& model, int p);
 // Columns: states before, states after, statics. Rows: the constraints.
 Expressions JunctionExpressions(Graph& graph, const Model& model, int j);
 
-// Both tapes read the inputs.
+// All tapes read the inputs.
 struct Function : Expressions {
   Function(Graph& graph, Expressions expressions);
 
@@ -36,6 +36,7 @@ struct Function : Expressions {
   // The entries of `jacobian`, then the cost's derivatives by `cost_columns`, then the entries of
   // `hessian`, which is that of the Lagrangian.
   Tape derivatives;
+  Tape slopes;  // The same without the Hessian.
   std::vector<Entry> jacobian;
   std::vector<int> cost_columns;
   std::vector<Entry> hessian;

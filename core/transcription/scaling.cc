@@ -84,11 +84,12 @@ double MeasureChanges(const Function& function, const Matrix& derivatives,
     double change = 0, curvature = 0;
     for (const int column : function.cost_columns)
       change += Finite(*value++) * sizes.columns[column];
-    for (const auto [row, column] : function.hessian) {
+    // At a guess the Hessian is the cost's alone, and tells its size where it has no slope.
+    for (size_t e = 0; !solved && e < function.hessian.size(); ++e) {
+      const auto [row, column] = function.hessian[e];
       curvature += Finite(*value++) * sizes.columns[row] * sizes.columns[column] / 2;
     }
-    // At a guess the Hessian is the cost's alone, and tells its size where it has no slope.
-    cost += shares[i] * (solved ? change : std::max(change, 0.5 * curvature));
+    cost += shares[i] * std::max(change, 0.5 * curvature);
   }
   return cost;
 }
@@ -189,8 +190,8 @@ double ScalePhase(const Functions& functions, const Trajectory& trajectory, int 
   const bool pushed = trajectory.has_multipliers && !phase.path.empty();
   const int stride = pushed ? 1 : std::max(1, path.mesh.points() / kSampledPoints);
   const Function& function = functions.phases[p];
-  const Matrix derivatives =
-      SampleAtPoints(functions.model, function.derivatives, trajectory, p, stride);
+  const Tape& tape = trajectory.has_multipliers ? function.slopes : function.derivatives;
+  const Matrix derivatives = SampleAtPoints(functions.model, tape, trajectory, p, stride);
   const std::vector<double> all_shares = path.mesh.Shares();
   std::vector<double> shares(derivatives.rows());
   for (int i = 0; i < path.mesh.points(); ++i) shares[i / stride] += all_shares[i];

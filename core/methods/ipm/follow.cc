@@ -14,18 +14,20 @@ namespace {
 // A tracked solution's errors have changed a little, and may have passed the tolerance.
 Outcome TouchUp(const Task& task, Outcome tracked, double accuracy) {
   constexpr double kNarrowMiss = 30;
+  constexpr int kMostRounds = 2;
+  for (int round = 0; round < kMostRounds && VerifyAndReport(task, tracked); ++round) {
+    const Verification& figures = *tracked.verification;
+    if (figures.passed() || figures.Error() > kNarrowMiss * figures.tolerance) break;
+    std::vector<Mesh> meshes = TouchedUpMeshes(tracked.trajectory, figures);
+    const bool slight = 4 * IntervalsOf(meshes) <= 5 * tracked.trajectory.Intervals() + 4 * kLanes;
+    if (!slight || EstimatedBytes(task.model, meshes) > task.settings.memory_limit) break;
+    const Trajectory start = Resample(task.model, tracked.trajectory, std::move(meshes));
+    Outcome next = Track(task, start, {}, accuracy).outcome;
+    if (next.ending != Ending::kConverged) break;
+    tracked = std::move(next);
+  }
   tracked.aligned = true;
-  if (!VerifyAndReport(task, tracked)) return tracked;
-  const Verification& figures = *tracked.verification;
-  if (figures.passed() || figures.Error() > kNarrowMiss * figures.tolerance) return tracked;
-  std::vector<Mesh> meshes = TouchedUpMeshes(tracked.trajectory, figures);
-  const bool slight = 4 * IntervalsOf(meshes) <= 5 * tracked.trajectory.Intervals() + 4 * kLanes;
-  if (!slight || EstimatedBytes(task.model, meshes) > task.settings.memory_limit) return tracked;
-  Outcome next =
-      Track(task, Resample(task.model, tracked.trajectory, std::move(meshes)), {}, accuracy)
-          .outcome;
-  next.aligned = true;
-  return next.ending == Ending::kConverged ? std::move(next) : std::move(tracked);
+  return tracked;
 }
 
 }  // namespace

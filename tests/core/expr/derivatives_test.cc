@@ -176,6 +176,27 @@ TEST(TapeTest, EveryInstructionSetMatchesTheGraph) {
   }
 }
 
+TEST(TapeTest, AHeadGivesTheFirstOutputsInFewerInstructions) {
+  size_t saved = 0;
+  for (unsigned seed = 0; seed < kTrials; ++seed) {
+    RandomExpressions r(seed);
+    std::vector<Expr> outputs = r.outputs;
+    for (const Expr slope : Gradient(r.graph, r.outputs[0], r.symbols)) outputs.push_back(slope);
+    const Tape tape(r.graph, r.symbols, outputs);
+    const std::vector<double> point = r.Point();
+    std::vector<double> all(outputs.size()), registers;
+    tape.Evaluate(point, all, registers);
+    for (int count = 0; count <= std::ssize(outputs); ++count) {
+      const Tape head = tape.Head(count);
+      std::vector<double> first(count), fresh;
+      head.Evaluate(point, first, fresh);
+      ASSERT_EQ(first, std::vector(all.begin(), all.begin() + count)) << seed;
+      if (count > 0) saved += tape.instructions().size() - head.instructions().size();
+    }
+  }
+  EXPECT_GT(saved, 0);
+}
+
 TEST(TapeTest, NoInstructionSetHidesNotANumber) {
   Graph g;
   const Expr x = g.Symbol();
