@@ -127,7 +127,8 @@ void ProjectMultipliers(ConstSpan z, double step, double share, Span dz) {
 void ChangeSides(Sides sides, ConstSpan old_w, ConstSpan old_z, ConstSpan curvatures, double mu,
                  Span w, Span z) {
   constexpr double kUsedUp = 1e-3, kKept = 0.1;
-  constexpr double kFarthest = 0.3;  // Where a slight curvature would throw a variable further.
+  // A slight curvature would throw a variable further, and away from those that it is held to.
+  constexpr double kFarthest = 0.03;
   for (size_t s = 0; s < sides.size(); ++s) {
     const Side& side = sides[s];
     const Lanes had = Distance(side, old_w), distance = Distance(side, w);

@@ -41,9 +41,12 @@ Outcome FollowPrecedent(const Task& task, const Trajectory& start, double accura
   // The minimum has branched. After a failure, SolveFirst goes on without the multipliers.
   if (tracked.saddle)
     return {Ending::kFailed, std::move(outcome.trajectory), "it ends on a saddle"};
-  if (outcome.ending == Ending::kConverged && task.precedent->verified && task.settings.refine)
-    return TouchUp(task, std::move(outcome), accuracy);
-  if (outcome.ending != Ending::kFailed) return outcome;
+  const auto finish = [&] {
+    const bool touch_up =
+        outcome.ending == Ending::kConverged && task.precedent->verified && task.settings.refine;
+    return touch_up ? TouchUp(task, std::move(outcome), accuracy) : std::move(outcome);
+  };
+  if (outcome.ending != Ending::kFailed) return finish();
 
   if (IsFineAndKept(task, start)) {
     Trajectory guess = start;
@@ -53,9 +56,10 @@ Outcome FollowPrecedent(const Task& task, const Trajectory& start, double accura
   std::vector<Mesh> meshes = FirstMeshes(task.model, task.settings);
   const bool fine = task.settings.refine && start.Intervals() > 2 * IntervalsOf(meshes);
   if (!fine || task.monitor.iterations() > iterations) {
-    const Warmth warmth{.barrier_share = 1e-5, .may_restore = !fine};
+    const Warmth warmth{.barrier_share = fine ? 1e-4 : 1e-5, .may_restore = !fine};
     outcome = SolveOnMesh(task, outcome.trajectory, accuracy, warmth).outcome;
-    if (!fine || outcome.ending != Ending::kFailed) return outcome;
+    if (!fine) return outcome;
+    if (outcome.ending != Ending::kFailed) return finish();
   }
   Trajectory coarse = Resample(task.model, start, std::move(meshes));
   RestrainControls(task.functions, task.settings, coarse);

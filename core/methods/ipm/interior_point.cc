@@ -70,8 +70,10 @@ Ending InteriorPoint::Run() {
                                   errors_.kkt, iteration));
     }
     if (iteration == 0) first_error = errors_.kkt;
+    // Whole steps have no safeguard, so they wander where the problem stays nonconvex.
     const bool slow = options_.impatient && iteration == 2 && errors_.kkt > first_error / 3;
-    step = !tracker_ ? TakeStep() : slow ? 0 : TakeTrackedStep();
+    const bool astray = slow || (iteration >= 2 && !convex_);
+    step = !tracker_ ? TakeStep() : astray ? 0 : TakeTrackedStep();
     if (step > 0) continue;
     if (tracker_) return Fail("the solution has moved too far to be tracked");
     if (const std::optional<Ending> ending = Recover()) return *ending;
@@ -217,8 +219,7 @@ void InteriorPoint::UpdateDamping() {
 double InteriorPoint::TakeStep() {
   // A run of short steps only delays the restoration, the more so far from feasibility. But that
   // would cost a warm start its multipliers.
-  const bool keeps_warm = IsWarm() && options_.may_restore;
-  const int patience = state_.values.infeasibility > 1e-2 && !keeps_warm ? 3 : 12;
+  const int patience = state_.values.infeasibility > 1e-2 && !IsWarm() ? 3 : 12;
   if (short_steps_ >= patience && !problem_->elastic()) return 0;
   if (!newton_.Factor(state_.at, damping_)) return 0;
   convex_ = newton_.convexification() == 0;
