@@ -141,8 +141,8 @@ HWY_INLINE bool IsUnforced(const Stage& stage) {
 
 void SolveStages(std::span<const Stage> stages, Pack* scratch) {
   const int count = static_cast<int>(stages.size());
-  int end =
-      count;  // A right-hand side may be local, and the stages after it have nothing to pass back.
+  // A right-hand side may be local, and the stages after it have nothing to pass back.
+  int end = count;
   while (end > 0 && IsUnforced(stages[end - 1])) --end;
   for (int k = end - 1; k >= 0; --k) SweepBack(Stage(stages[k]), stages.data() + k + 1, scratch);
   for (int k = 0; k < count; ++k) SweepForward(Stage(stages[k]), stages.data() + k + 1, scratch);

@@ -21,7 +21,6 @@ constexpr double kShortestStep = 0.5;
 Tracker::Tracker(BarrierProblem& problem, NewtonSystem& newton, const Times& switches)
     : problem_(&problem),
       newton_(&newton),
-
       mesh_(problem.nlp(), switches),
       rhs_(problem.size()),
       direction_(problem.ZeroIterate()),

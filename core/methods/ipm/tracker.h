@@ -37,7 +37,6 @@ class Tracker {
 
   BarrierProblem* problem_;
   NewtonSystem* newton_;
-
   MovingMesh mesh_;
   Vector rhs_, residual_;  // The two sides of the Newton equations.
   Iterate direction_;

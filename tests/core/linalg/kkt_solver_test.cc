@@ -3,6 +3,7 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cmath>
 #include <map>
 #include <random>
@@ -233,6 +234,29 @@ TEST(KktSolverTest, MatchesADenseSolveOnAwkwardSizes) {
   for (const Case& c : cases) {
     SCOPED_TRACE(c.name);
     ExpectDenseSolution(RandomSystem(c), c.elastic);
+  }
+}
+
+TEST(KktSolverTest, SkipsNothingThatALocalRightHandSideNeeds) {
+  RandomSystem s({"", {{2, 1, 1, 3, 26}}, 1});
+  const Workers workers;
+  KktSolver solver(s.layout, workers);
+  ASSERT_EQ(solver.Factor(s.System()), KktSolver::Factored::kConvex);
+  Vector x(s.a.size()), y(s.b.size()), quick = x;
+  solver.SolveOnce(s.a, s.b, x, y);  // Leaves numbers in every stage.
+  const PhaseLayout& phase = s.layout.phases[0];
+  for (const bool in_a_row : {false, true}) {
+    std::ranges::fill(s.a, Pack{});
+    std::ranges::fill(s.b, Pack{});
+    (in_a_row ? Numbers(s.b)[phase.RowIndex(10, 1, 0)]
+              : Numbers(s.a)[phase.VariableIndex(10, 1, 2)]) = 1;
+    std::vector<double> expected = s.Flatten(s.a, s.b);
+    DenseLu(s.size(), s.Dense()).Solve(expected.data());
+    solver.SolveOnce(s.a, s.b, quick, y, RowsWanted::kSoft);
+    solver.SolveOnce(s.a, s.b, x, y);
+    const std::vector<double> found = s.Flatten(x, y);
+    for (int i = 0; i < s.size(); ++i) ASSERT_NEAR(found[i], expected[i], 1e-6) << i;
+    EXPECT_EQ(s.Flatten(quick, y), found);
   }
 }
 

@@ -1,0 +1,1 @@
+bolza_test(ipm bolza_core bolza_ipm)
