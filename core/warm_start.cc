@@ -6,6 +6,7 @@
 #include <string>
 
 #include "absl/strings/str_format.h"
+#include "core/linalg/numbers.h"
 #include "core/methods/start.h"
 #include "core/model/diagnostic.h"
 #include "core/transcription/guess.h"
@@ -30,13 +31,13 @@ const v1::Series* FindEither(const SeriesList& first, const SeriesList& second,
   return found != nullptr ? found : Find(second, name);
 }
 
-bool AllFinite(const google::protobuf::RepeatedField<double>& values) {
-  return std::all_of(values.begin(), values.end(), [](double v) { return std::isfinite(v); });
+bool IsFinite(const google::protobuf::RepeatedField<double>& values) {
+  return AllFinite({values.data(), static_cast<size_t>(values.size())});
 }
 
 // What is wrong with a phase; empty if nothing.
 std::string Flaw(const v1::PhaseSolution& phase) {
-  if (phase.mesh_size() < 2 || !AllFinite(phase.mesh()) ||
+  if (phase.mesh_size() < 2 || !IsFinite(phase.mesh()) ||
       !std::is_sorted(phase.mesh().begin(), phase.mesh().end())) {
     return "has no rising mesh";
   }
@@ -52,7 +53,7 @@ std::string Flaw(const v1::PhaseSolution& phase) {
           (nodes && series.mesh_values_size() != phase.mesh_size())) {
         return absl::StrFormat("has values of '%s' that do not fit its mesh", series.name());
       }
-      if (!AllFinite(series.values()) || !AllFinite(series.mesh_values())) {
+      if (!IsFinite(series.values()) || !IsFinite(series.mesh_values())) {
         return absl::StrFormat("has values of '%s' that are not finite", series.name());
       }
     }

@@ -10,6 +10,7 @@
 #include "absl/strings/str_join.h"
 #include "core/analysis/phase_view.h"
 #include "core/expr/derivatives.h"
+#include "core/linalg/numbers.h"
 #include "core/transcription/sampling.h"
 
 namespace bolza {
@@ -47,10 +48,6 @@ struct Site {
   std::vector<std::string> outputs;  // What each of the function's outputs is.
   double time;
 };
-
-bool AllFinite(std::span<const double> values) {
-  return std::all_of(values.begin(), values.end(), [](double v) { return std::isfinite(v); });
-}
 
 // If `e` belongs to the site and fails there: how.
 std::optional<std::string> Fault(Graph& graph, const Site& site, Expr e, bool derivatives) {

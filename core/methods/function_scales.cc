@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
+
+#include "core/linalg/numbers.h"
 
 namespace bolza {
 namespace {
@@ -14,18 +15,6 @@ constexpr double kMemory = 0.5;
 constexpr double kFairWeight = 0.4;
 
 }  // namespace
-
-double InnerProduct(std::span<const double> a, std::span<const double> b) {
-  // Separate sums, so that no product waits for the one before.
-  double sums[8] = {};
-  size_t i = 0;
-  for (; i + 8 <= a.size(); i += 8) {
-#pragma GCC unroll 8
-    for (size_t lane = 0; lane < 8; ++lane) sums[lane] += a[i + lane] * b[i + lane];
-  }
-  for (; i < a.size(); ++i) sums[0] += a[i] * b[i];
-  return std::accumulate(sums, sums + 8, 0.0);
-}
 
 const std::vector<double>& FunctionScales::Update(std::span<const double> values,
                                                   const Matrix& gradients) {
@@ -63,6 +52,20 @@ void FunctionScales::Observe(double step, std::span<const double> values) {
     const double rounding = 1e-13 * (std::abs(values_[j]) + norms_[j]);
     last_[j] = rest > rounding ? 2 * rest / (step * step * squared_length_) : 0;
   }
+}
+
+std::vector<double> FunctionScales::Multipliers(
+    double reference,
+    absl::FunctionRef<std::vector<double>(const std::vector<double>&)> weights_for) const {
+  constexpr double kSteep = 1e3;
+  std::vector<double> scales = norms_;
+  for (double& scale : scales) scale = scale > 0 ? kSteep / scale : 0;
+  scales[0] = 0.5 / reference;
+  std::vector<double> multipliers = weights_for(scales);
+  const double unit = std::max(multipliers[0], 1e-12) * scales[0];
+  for (size_t j = 0; j < scales.size(); ++j) multipliers[j] *= scales[j] / unit;
+  multipliers[0] = 1;
+  return multipliers;
 }
 
 }  // namespace bolza

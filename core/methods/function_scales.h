@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "core/transcription/trajectory.h"
 
 namespace bolza {
@@ -26,9 +27,13 @@ class FunctionScales {
   // Takes note of the functions' values after a step of that length.
   void Observe(double step, std::span<const double> values);
 
+  // The least-squares multipliers, for a cost of the size `reference`. The weights of a direction's
+  // dual solution tend to those as the constraints' scales grow. `weights_for` takes the scales.
+  std::vector<double> Multipliers(
+      double reference,
+      absl::FunctionRef<std::vector<double>(const std::vector<double>&)> weights_for) const;
+
   double operator[](int function) const { return scales_[function]; }
-  // The lengths of the gradients.
-  const std::vector<double>& norms() const { return norms_; }
 
  private:
   std::vector<double> scales_, norms_, curvatures_;
@@ -36,7 +41,5 @@ class FunctionScales {
   std::vector<double> values_, slopes_, last_, before_;
   double squared_length_ = 0;
 };
-
-double InnerProduct(std::span<const double> a, std::span<const double> b);
 
 }  // namespace bolza

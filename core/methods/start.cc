@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/analysis/mesh_refinement.h"
+#include "core/linalg/numbers.h"
 #include "core/transcription/guess.h"
 #include "core/transcription/sampling.h"
 #include "core/transcription/simulation.h"
@@ -15,12 +16,6 @@ enum class Quality { kNotFinite, kFlatEquality, kIdleControl, kUsable };
 
 // Larger meshes are judged by a sample of their points.
 constexpr int kJudgedPoints = 4096;
-
-bool AllFinite(std::span<const double> values) {
-  double sum = 0;
-  for (const double value : values) sum += value;
-  return std::isfinite(sum);
-}
 
 // Looks for an equality, or the dynamics as a whole in a control, with slopes in general but none
 // here.

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "core/expr/tape.h"
+#include "core/linalg/numbers.h"
 #include "core/model/modes.h"
 #include "core/model/separation.h"
 #include "core/model/text.h"

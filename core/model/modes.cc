@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "core/linalg/numbers.h"
 #include "core/linalg/symmetric_eigen.h"
 
 namespace bolza {
@@ -72,10 +73,6 @@ std::vector<Mode> RayleighRitz(const Pencil& pencil, const std::vector<Shape>& s
 }
 
 }  // namespace
-
-double InnerProduct(const Shape& a, const Shape& b) {
-  return std::transform_reduce(a.begin(), a.end(), b.begin(), 0.0);
-}
 
 Shape BilinearForm::Times(const Shape& x) const {
   Shape result(x.size());

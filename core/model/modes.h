@@ -42,6 +42,4 @@ struct Mode {
 std::vector<Mode> LowestModes(const Pencil& pencil, int count, std::vector<Shape> guesses,
                               const std::vector<Shape>& loads);
 
-double InnerProduct(const Shape& a, const Shape& b);
-
 }  // namespace bolza

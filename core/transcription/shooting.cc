@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/linalg/numbers.h"
 #include "core/transcription/sampling.h"
 
 namespace bolza {
@@ -22,10 +23,6 @@ double SizeOfRow(const std::string& name, const std::vector<Constraint>& rows,
   const auto row =
       std::find_if(rows.begin(), rows.end(), [&](const Constraint& c) { return c.name == name; });
   return row == rows.end() ? 1 : sizes[row - rows.begin()];
-}
-
-bool AllFinite(std::span<const double> values) {
-  return std::all_of(values.begin(), values.end(), [](double v) { return std::isfinite(v); });
 }
 
 }  // namespace

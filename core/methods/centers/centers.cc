@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_format.h"
+#include "core/linalg/numbers.h"
 #include "core/linalg/simplex_qp.h"
 #include "core/methods/centers/valentine.h"
 #include "core/methods/function_scales.h"
@@ -205,17 +206,10 @@ class Centers {
     return progress < least || std::ssize(costs) > precision_.Patience(seeking_.empty());
   }
 
-  // As the constraints' scales grow, the mu tend to the least-squares multipliers.
   std::vector<double> Multipliers() {
-    constexpr double kSteep = 1e3;
-    std::vector<double> scales = scales_.norms();
-    for (double& scale : scales) scale = scale > 0 ? kSteep / scale : 0;
-    scales[0] = 0.5 / precision_.Reference(point_.values[0]);
-    std::vector<double> multipliers = FindCenter(point_.values, gradients_, scales).mu;
-    const double unit = std::max(multipliers[0], 1e-12) * scales[0];
-    for (size_t j = 0; j < scales.size(); ++j) multipliers[j] *= scales[j] / unit;
-    multipliers[0] = 1;
-    return multipliers;
+    return scales_.Multipliers(precision_.Reference(point_.values[0]), [&](const auto& scales) {
+      return FindCenter(point_.values, gradients_, scales).mu;
+    });
   }
 
   // The method has no means to hold a state within its bounds; it can only find that it is.

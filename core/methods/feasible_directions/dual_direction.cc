@@ -2,6 +2,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/linalg/numbers.h"
 #include "core/linalg/simplex_qp.h"
 #include "core/methods/feasible_directions/direction.h"
 #include "core/methods/function_scales.h"

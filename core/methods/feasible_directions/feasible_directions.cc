@@ -183,20 +183,13 @@ class FeasibleDirections {
     return progress < epsilon_ * (by_theta ? 1 : precision_.Reference(shot_.values[0]));
   }
 
-  // As the constraints' scales grow, the weights tend to the least-squares multipliers.
   std::vector<double> Multipliers() {
-    constexpr double kSteep = 1e3;
-    std::vector<double> scales = scales_.norms();
-    for (double& scale : scales) scale = scale > 0 ? kSteep / scale : 0;
-    scales[0] = 0.5 / precision_.Reference(shot_.values[0]);
-    const std::vector<double> usual = weights_;
-    PoseDirectionProblem(scales);
-    SolveDirectionProblem(0.9999);
-    std::vector<double> multipliers = std::exchange(weights_, usual);
-    const double unit = std::max(multipliers[0], 1e-12) * scales[0];
-    for (size_t j = 0; j < scales.size(); ++j) multipliers[j] *= scales[j] / unit;
-    multipliers[0] = 1;
-    return multipliers;
+    return scales_.Multipliers(precision_.Reference(shot_.values[0]), [&](const auto& scales) {
+      const std::vector<double> usual = weights_;
+      PoseDirectionProblem(scales);
+      SolveDirectionProblem(0.9999);
+      return std::exchange(weights_, usual);
+    });
   }
 
   std::optional<Outcome> Refine() {

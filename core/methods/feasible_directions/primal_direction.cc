@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/linalg/numbers.h"
 #include "core/linalg/simplex_qp.h"
 #include "core/methods/feasible_directions/direction.h"
 #include "core/methods/function_scales.h"

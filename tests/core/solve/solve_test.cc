@@ -9,13 +9,10 @@
 #include "core/expr/instruction_set.h"
 #include "core/model/reader.h"
 #include "core/options.h"
+#include "tests/core/methods/support.h"
 
 namespace bolza {
 namespace {
-
-v1::Problem Example(const std::string& name) {
-  return ReadProblem(*LoadProblemFile(BOLZA_SOURCE_DIR "/examples/" + name + ".yaml"))->problem;
-}
 
 v1::SolveOptions FixedMesh(int intervals) {
   v1::SolveOptions options;
