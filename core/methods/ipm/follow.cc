@@ -11,23 +11,23 @@
 namespace bolza::ipm {
 namespace {
 
-// A tracked solution's errors have changed a little, and may have passed the tolerance.
-Outcome TouchUp(const Task& task, Outcome tracked, double accuracy) {
+// On the old mesh, the errors have changed a little, and may have passed the tolerance.
+Outcome TouchUp(const Task& task, Outcome outcome, double accuracy) {
   constexpr double kNarrowMiss = 30;
   constexpr int kMostRounds = 2;
-  for (int round = 0; round < kMostRounds && VerifyAndReport(task, tracked); ++round) {
-    const Verification& figures = *tracked.verification;
+  for (int round = 0; round < kMostRounds && VerifyAndReport(task, outcome); ++round) {
+    const Verification& figures = *outcome.verification;
     if (figures.passed() || figures.Error() > kNarrowMiss * figures.tolerance) break;
-    std::vector<Mesh> meshes = TouchedUpMeshes(tracked.trajectory, figures);
-    const bool slight = 4 * IntervalsOf(meshes) <= 5 * tracked.trajectory.Intervals() + 4 * kLanes;
+    std::vector<Mesh> meshes = TouchedUpMeshes(outcome.trajectory, figures);
+    const bool slight = 4 * IntervalsOf(meshes) <= 5 * outcome.trajectory.Intervals() + 4 * kLanes;
     if (!slight || EstimatedBytes(task.model, meshes) > task.settings.memory_limit) break;
-    const Trajectory start = Resample(task.model, tracked.trajectory, std::move(meshes));
+    const Trajectory start = Resample(task.model, outcome.trajectory, std::move(meshes));
     Outcome next = Track(task, start, {}, accuracy).outcome;
     if (next.ending != Ending::kConverged) break;
-    tracked = std::move(next);
+    next.aligned = outcome.aligned;
+    outcome = std::move(next);
   }
-  tracked.aligned = true;
-  return tracked;
+  return outcome;
 }
 
 }  // namespace
@@ -41,12 +41,12 @@ Outcome FollowPrecedent(const Task& task, const Trajectory& start, double accura
   // The minimum has branched. After a failure, SolveFirst goes on without the multipliers.
   if (tracked.saddle)
     return {Ending::kFailed, std::move(outcome.trajectory), "it ends on a saddle"};
-  const auto finish = [&] {
-    const bool touch_up =
-        outcome.ending == Ending::kConverged && task.precedent->verified && task.settings.refine;
-    return touch_up ? TouchUp(task, std::move(outcome), accuracy) : std::move(outcome);
-  };
-  if (outcome.ending != Ending::kFailed) return finish();
+  const bool refined = task.precedent->verified && task.settings.refine;
+  if (outcome.ending == Ending::kConverged && refined) {
+    outcome.aligned = true;  // The mesh has moved with the switches.
+    return TouchUp(task, std::move(outcome), accuracy);
+  }
+  if (outcome.ending != Ending::kFailed) return outcome;
 
   if (IsFineAndKept(task, start)) {
     Trajectory guess = start;
@@ -58,8 +58,9 @@ Outcome FollowPrecedent(const Task& task, const Trajectory& start, double accura
   if (!fine || task.monitor.iterations() > iterations) {
     const Warmth warmth{.barrier_share = fine ? 1e-4 : 1e-5, .may_restore = !fine};
     outcome = SolveOnMesh(task, outcome.trajectory, accuracy, warmth).outcome;
-    if (!fine) return outcome;
-    if (outcome.ending != Ending::kFailed) return finish();
+    if (outcome.ending == Ending::kConverged && fine && refined)
+      return TouchUp(task, std::move(outcome), accuracy);
+    if (!fine || outcome.ending != Ending::kFailed) return outcome;
   }
   Trajectory coarse = Resample(task.model, start, std::move(meshes));
   RestrainControls(task.functions, task.settings, coarse);
