@@ -141,12 +141,11 @@ void AddDiagonals(const Block& b, Pack* hessian) {
   }
 }
 
-// Copies each lane of `packs` to a row of that lane's stage.
+// Copies each lane of `packs` to that lane's stage, from the pack `start` of one of its parts on.
 HWY_INLINE void Scatter(const Block& b, const Pack* packs, int length, Pack* Stage::*part,
-                        int row) {
+                        int start) {
   for (int lane = 0; lane < b.count; ++lane) {
-    const Stage& stage = b.stages[lane];
-    double* out = Numbers(stage.*part + row * stage.width);
+    double* out = Numbers(b.stages[lane].*part + start);
     for (int i = 0; i < length; ++i) out[i] = packs[i][lane];
   }
 }
@@ -160,12 +159,14 @@ HWY_INLINE void Gather(const Block& b, Pack* Stage::*part, int length, Pack* pac
 }
 
 void WriteStages(const Block& b, const Pack* s, const Pack* hessian, Pack* row) {
+  const Stage shape = b.stages[0];
   for (int lane = 0; lane < b.count; ++lane) {
     const Stage& stage = b.stages[lane];
-    Clear(stage.hessian, stage.size * stage.width);
+    Clear(stage.hessian, shape.hessian_packs());
     for (int i = b.states; i < b.first_input; ++i) stage.F(i, i) = 1;
   }
-  for (int i = 0; i < b.size; ++i) Scatter(b, hessian + i * b.size, i + 1, &Stage::hessian, i);
+  for (int i = 0; i < b.size; ++i)
+    Scatter(b, hessian + i * b.size, i + 1, &Stage::hessian, shape.RowStart(i));
   for (int i = 0; i < b.states; ++i) {
     Clear(row, b.size);
     Set(row[i], b.phase.end[0]);
@@ -173,7 +174,7 @@ void WriteStages(const Block& b, const Pack* s, const Pack* hessian, Pack* row) 
       const double weight = b.phase.end[l + 1];
       if (weight != 0) AddRow(weight, s + (i * b.degree + l) * b.size, b.size, row);
     }
-    Scatter(b, row, b.size, &Stage::transition, i);
+    Scatter(b, row, b.size, &Stage::transition, i * shape.width);
   }
 }
 

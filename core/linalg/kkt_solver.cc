@@ -72,7 +72,7 @@ void KktSolver::FillJunction(int j) {
   const JunctionLayout& junction = layout_->junctions[j];
   const KktMatrix::JunctionValues& values = system_.matrix->junctions[j];
   const Riccati::Stage& stage = riccati_.stage(junction_stages_[j]);
-  std::fill_n(stage.hessian, stage.size * stage.width, Pack{});
+  std::fill_n(stage.hessian, stage.hessian_packs(), Pack{});
   for (int i = 0; i < junction.states_before; ++i) {
     stage.H(i, i) = Numbers(system_.primal)[junction.columns[i]];
   }
@@ -124,7 +124,7 @@ KktSolver::Factored KktSolver::Factor(const KktSystem& system) {
     if (const Factored result = FactorPhase(j - 1); result != Factored::kConvex) return result;
   }
   const Riccati::Stage& first = riccati_.stage(0);
-  std::fill_n(first.hessian, first.size * first.width, Pack{});
+  std::fill_n(first.hessian, first.hessian_packs(), Pack{});
   for (int i = 0; i < layout_->statics; ++i) {
     first.H(i, i) = Numbers(system.primal)[layout_->first_static + i];
   }

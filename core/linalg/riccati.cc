@@ -23,32 +23,39 @@ constexpr double kLeastPivotShare = 2e-15;
 // The packs that hold the columns up to and including `column`.
 HWY_INLINE int PacksThrough(int column) { return static_cast<unsigned>(column) / kLanes + 1; }
 
+// The packs of a row of H.
+HWY_INLINE int WidthOf(const Stage& stage, int row) {
+  return PacksThrough(std::max(row, stage.states - 1));
+}
+
 // H += F' P F.
 HWY_INLINE void AddCostToGo(const Stage& stage, const Stage& next, Pack* product) {
   const int n = stage.next_states;
   const int width = stage.width;
   Clear(product, n * width);
   for (int r = 0; r < n; ++r) {
-    CombineRows(DenseTerms<double>{n, &next.H(r, 0), 1, stage.transition, width}, width,
-                product + r * width);
+    const double* p = Numbers(next.hessian + r * PacksFor(n));
+    CombineRows(DenseTerms<double>{n, p, 1, stage.transition, width}, width, product + r * width);
   }
-  for (int i = 0; i < stage.size; ++i) {
+  Pack* row = stage.hessian;
+  for (int i = 0; i < stage.size; row += WidthOf(stage, i++)) {
     CombineRows(DenseTerms<double>{n, &stage.F(0, i), width * kLanes, product, width},
-                PacksThrough(i), stage.hessian + i * width);
+                PacksThrough(i), row);
   }
 }
 
 // Eliminates the inputs from the last to the first, as in H = L' D L.
 HWY_INLINE bool EliminateInputs(const Stage& stage, Pack* scratch) {
-  const int width = stage.width;
   Pack* row = scratch;
-  double* diagonal = Numbers(scratch + width);
-  for (int i = stage.states; i < stage.size; ++i) diagonal[i] = stage.H(i, i);
+  double* diagonal = Numbers(scratch + stage.width);
+  Pack* multipliers = stage.hessian + stage.RowStart(stage.states);
+  for (int i = stage.states; i < stage.size; multipliers += PacksThrough(i++))
+    diagonal[i] = Numbers(multipliers)[i];
   for (int i = stage.size - 1; i >= stage.states; --i) {
-    const double pivot = stage.H(i, i);
+    multipliers -= PacksThrough(i);
+    const double pivot = Numbers(multipliers)[i];
     if (!(pivot > kLeastPivotShare * std::abs(diagonal[i]) && pivot < INFINITY)) return false;
     const double inverse = 1 / pivot;
-    Pack* multipliers = stage.hessian + i * width;
     const int last = PacksThrough(i) - 1;
     for (int p = 0; p <= last; ++p) {
       Set(row[p], -multipliers[p]);
@@ -56,12 +63,16 @@ HWY_INLINE bool EliminateInputs(const Stage& stage, Pack* scratch) {
     }
     const Lanes column = LaneNumbers() + last * kLanes;
     Set(multipliers[last], IfLess(column, i, multipliers[last], IfEqual(column, i, inverse, 0.0)));
+    Pack* above = multipliers;
     for (int j = i - 1; j >= 0; --j) {
-      AddRow(Numbers(row)[j], multipliers, PacksThrough(j), stage.hessian + j * width);
+      above -= WidthOf(stage, j);
+      AddRow(Numbers(row)[j], multipliers, PacksThrough(j), above);
     }
   }
+  double* p = Numbers(stage.hessian);
+  const int stride = PacksFor(stage.states) * kLanes;
   for (int i = 1; i < stage.states; ++i) {
-    for (int j = 0; j < i; ++j) stage.H(j, i) = stage.H(i, j);
+    for (int j = 0; j < i; ++j) p[j * stride + i] = p[i * stride + j];
   }
   return true;
 }
@@ -79,8 +90,7 @@ bool FactorStages(std::span<const Stage> stages, int begin, int end, Pack* scrat
 HWY_INLINE void CostToGoGradient(const Stage& next, const Pack* state, Pack* out) {
   const int width = PacksFor(next.states);
   Copy(next.gradient, width, out);
-  CombineRows(DenseTerms<double>{next.states, Numbers(state), 1, next.hessian, next.width}, width,
-              out);
+  CombineRows(DenseTerms<double>{next.states, Numbers(state), 1, next.hessian, width}, width, out);
 }
 
 // Leaves the linear part of the cost-to-go in the states of `gradient`, and the inputs' own
@@ -92,8 +102,9 @@ HWY_INLINE void SweepBack(const Stage& stage, const Stage* next, Pack* scratch) 
         DenseTerms<double>{stage.next_states, Numbers(scratch), 1, stage.transition, stage.width},
         stage.width, stage.gradient);
   }
+  const Pack* multipliers = stage.hessian + stage.hessian_packs();
   for (int i = stage.size - 1; i >= stage.states; --i) {
-    const Pack* multipliers = stage.hessian + i * stage.width;
+    multipliers -= PacksThrough(i);
     const Lanes known = -Numbers(stage.gradient)[i];
     const int last = PacksThrough(i) - 1;
     AddRow(known, multipliers, last, stage.gradient);
@@ -117,8 +128,8 @@ HWY_INLINE void SweepForward(const Stage& stage, const Stage* next, Pack* state)
   // With 1/pivot on the diagonal, one product gives both terms of -(rhs/pivot + multipliers'z). The
   // newest inputs are summed as plain numbers, so that no input waits for a whole vector sum.
   double* z = Numbers(stage.gradient);
-  for (int i = stage.states; i < stage.size; ++i) {
-    const Pack* row = stage.hessian + i * stage.width;
+  const Pack* row = stage.hessian + stage.RowStart(stage.states);
+  for (int i = stage.states; i < stage.size; row += PacksThrough(i++)) {
     const int whole = PacksThrough(i) - 1;
     double sum = Numbers(row)[i] * z[i] + (whole > 0 ? DotRows(row, stage.gradient, whole) : 0);
     for (int j = whole * kLanes; j < i; ++j) sum += Numbers(row)[j] * z[j];
@@ -168,7 +179,7 @@ Riccati::Riccati(const std::vector<Run>& runs) {
 
   size_t matrix_packs = 0, vector_packs = 0, scratch_packs = 0;
   for (const Stage& s : stages_) {
-    matrix_packs += static_cast<size_t>(s.size + s.next_states) * s.width;
+    matrix_packs += s.hessian_packs() + static_cast<size_t>(s.next_states) * s.width;
     vector_packs += s.width + PacksFor(s.next_states);
     scratch_packs = std::max<size_t>(scratch_packs, (s.next_states + 2) * std::max(s.width, 1));
   }
@@ -179,7 +190,7 @@ Riccati::Riccati(const std::vector<Run>& runs) {
   Pack* vector = vectors_.data();
   for (Stage& s : stages_) {
     s.hessian = matrix;
-    s.transition = s.hessian + s.size * s.width;
+    s.transition = s.hessian + s.hessian_packs();
     matrix = s.transition + s.next_states * s.width;
     s.gradient = vector;
     s.offset = s.gradient + s.width;

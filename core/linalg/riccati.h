@@ -15,7 +15,7 @@ namespace bolza {
 
 class Riccati {
  public:
-  // A view of one stage. Matrices are stored by rows of `width` packs, and vectors as one such row.
+  // A view of one stage. F is stored by rows of `width` packs, and q as one such row.
   struct Stage {
     int states;
     int size;  // States and inputs.
@@ -26,7 +26,19 @@ class Riccati {
     Pack* gradient;    // q. Solve overwrites it with z.
     Pack* offset;      // b. Solve overwrites it with the multiplier of this stage's constraint.
 
-    double& H(int row, int column) const { return Numbers(hessian + row * width)[column]; }
+    // A state's row of H is as long as the states, and an input's ends with its diagonal's pack.
+    int RowStart(int row) const {
+      const auto triangle = [](unsigned rows) {
+        const unsigned whole = rows / kLanes;
+        return static_cast<int>((whole + 1) * (rows - whole * (kLanes / 2)));
+      };
+      const int state_width = PacksFor(states);
+      return row <= states ? row * state_width
+                           : states * state_width + triangle(row) - triangle(states);
+    }
+    int hessian_packs() const { return RowStart(size); }
+
+    double& H(int row, int column) const { return Numbers(hessian + RowStart(row))[column]; }
     double& F(int row, int column) const { return Numbers(transition + row * width)[column]; }
   };
   // Consecutive stages of one size.

@@ -46,7 +46,9 @@ constexpr Method kIpmMethod{.name = "ipm", .options = ipm::kOptions, .solve = So
 Outcome SolveByIpm(const Task& task, const Trajectory& start, double accuracy) {
   task.monitor.Enter("ipm");
   if (const std::optional<Trajectory> coarse = CoarseStart(task, start)) {
-    Outcome outcome = SolveByIpm(task, *coarse, std::max(accuracy, 1e-5));
+    // What a mesh can tell of the solution falls with the square of its intervals' length.
+    const double rough = std::min(1e-5, 0.2 / coarse->Intervals() / coarse->Intervals());
+    Outcome outcome = SolveByIpm(task, *coarse, std::max(accuracy, rough));
     if (outcome.ending == Ending::kConverged) {
       UnwrapAngles(task.functions, outcome.trajectory);
       outcome =
