@@ -65,33 +65,25 @@ Profile ProfileOf(const PhaseView& view, int l, bool upper, double tolerance) {
   return profile;
 }
 
-// The polynomial through up to three free points, from `first` on in the given direction.
+// The polynomial through the gaps of up to three free points, or through their roots, from `first`
+// on in the given direction.
 class Branch {
  public:
-  Branch(const Profile& profile, int first, int direction, int most, double power = 1) {
-    for (int i = first; count_ < most && profile.IsFree(i); i += direction, ++count_) {
+  Branch(const Profile& profile, int first, int direction, bool root = false) {
+    for (int i = first; count_ < 3 && profile.IsFree(i); i += direction, ++count_) {
       taus_[count_] = profile.view.taus[i];
-      values_[count_] = std::pow(profile.gaps[i], power);
+      values_[count_] = root ? std::sqrt(profile.gaps[i]) : profile.gaps[i];
     }
+    if (count_ > 1) slope_ = Slope(0);
+    if (count_ > 2) bend_ = (Slope(1) - slope_) / (taus_[2] - taus_[0]);
   }
 
-  int count() const { return count_; }
   double At(double tau) const {
-    double sum = 0;
-    for (int i = 0; i < count_; ++i) {
-      double term = values_[i];
-      for (int l = 0; l < count_; ++l)
-        term *= l == i ? 1 : (tau - taus_[l]) / (taus_[i] - taus_[l]);
-      sum += term;
-    }
-    return sum;
+    return values_[0] + (tau - taus_[0]) * (slope_ + (tau - taus_[1]) * bend_);
   }
   // Whether its three points rise at about one rate, as those next to a jump do not.
   bool IsSteady() const {
-    if (count_ < 3) return false;
-    const double first = (values_[1] - values_[0]) / (taus_[1] - taus_[0]);
-    const double second = (values_[2] - values_[1]) / (taus_[2] - taus_[1]);
-    return first / second > 0.4 && first / second < 2.5;
+    return count_ == 3 && slope_ / Slope(1) > 0.4 && slope_ / Slope(1) < 2.5;
   }
   // Where it reaches 0 between `inside`, where it should be negative, and its first point.
   std::optional<double> RootFrom(double inside) const {
@@ -105,9 +97,12 @@ class Branch {
   }
 
  private:
+  double Slope(int i) const { return (values_[i + 1] - values_[i]) / (taus_[i + 1] - taus_[i]); }
+
   int count_ = 0;
   double taus_[3] = {};
   double values_[3] = {};
+  double slope_ = 0, bend_ = 0;  // Newton's divided differences.
 };
 
 // The jump of a control whose last active point, in the given direction, is `last`.
@@ -183,19 +178,19 @@ double LocateEnd(const Profile& profile, int last, int direction) {
   if (profile.limit.kind == PathLimit::Kind::kControl) {
     if (const std::optional<double> corner = LocateCorner(profile, last, direction)) return *corner;
   }
+  if (profile.linear) return LocateJump(profile, last, direction);
   if (profile.limit.HasControl()) {
     // If the points further out lead to the same place, the control leaves without a jump.
-    const Branch inner(profile, next, direction, 3), outer(profile, next + direction, direction, 3);
+    const Branch inner(profile, next, direction), outer(profile, next + direction, direction);
     const std::optional<double> near = inner.RootFrom(inside), far = outer.RootFrom(inside);
-    const bool continuous = !profile.linear && near && far && inner.IsSteady() &&
-                            outer.IsSteady() &&
+    const bool continuous = near && far && inner.IsSteady() && outer.IsSteady() &&
                             std::abs(*near - *far) < 0.3 * std::abs(taus[next] - taus[last]);
     return continuous ? *near : LocateJump(profile, last, direction);
   }
   if (profile.limit.order != 1) return taus[last];
   // A state of first order leaves along a line if its control jumps, and else along a parabola.
-  for (const double power : {0.5, 1.0}) {
-    if (const auto root = Branch(profile, next, direction, 3, power).RootFrom(inside)) return *root;
+  for (const bool parabola : {true, false}) {
+    if (const auto end = Branch(profile, next, direction, parabola).RootFrom(inside)) return *end;
   }
   return profile.Edge(last, direction);
 }

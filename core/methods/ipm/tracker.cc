@@ -109,23 +109,21 @@ void Tracker::Advance(double mu, double step, Iterate& at) {
 
 double Tracker::Step(double mu, State& state) {
   if (steps_ >= kMostSteps) return 0;
-  using Effort = NewtonSystem::Effort;
-  const auto solve = [&](Effort effort) {
-    newton_->Solve(rhs_, residual_, direction_.w, direction_.y, effort);
+  const auto solve = [&] {
+    newton_->Solve(rhs_, residual_, direction_.w, direction_.y, NewtonSystem::Effort::kRough);
   };
-  const bool likely_to_move = steps_ == 0 && mesh_.knots() > 0;
   Aim(state, mu);
-  solve(likely_to_move ? Effort::kPrimal : Effort::kRough);
+  solve();
   RelativeGains(problem_->sides(), state.at.w, direction_.w, gains_);
   problem_->nlp().matrix().ControlCurvatures(curvatures_);
 
   const std::vector<int> knots = KnotsToMove();
   const std::optional<std::vector<double>> shifts = FitShifts(state, knots);
   if (!shifts) return 0;
-  if (likely_to_move || !knots.empty()) {
+  if (!knots.empty()) {
     Aim(state, mu);
     for (const int i : knots) mesh_.AddForces(i, (*shifts)[i], rhs_, residual_);
-    solve(Effort::kRough);
+    solve();
   }
   const double step = TrustedStep(*problem_, state, direction_.w);
   if (!(step >= kShortestStep && std::isfinite(MaxNorm(direction_.w)))) return 0;
