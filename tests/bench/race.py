@@ -117,6 +117,19 @@ def to_an_answer(args: argparse.Namespace) -> None:
     row("geometric mean", "", "", mean(ratios[0]), "", "", mean(ratios[1]), "")
 
 
+def runs_in_turns(problem: str, counts: dict[int, int], rounds: int = 5) -> dict[int, Run]:
+    """The median run on each mesh. They take turns, so that all see the same machine.
+
+    The best of many short runs would be luckier than the best of a few long ones.
+    """
+    runs: dict[int, list[Run]] = {intervals: [] for intervals in counts}
+    for _ in range(rounds):
+        for intervals, count in counts.items():
+            options = fixed_mesh(intervals)
+            runs[intervals] += [run_bolza(problem, options, repeat=1) for _ in range(count)]
+    return {n: sorted(own, key=lambda run: run.seconds)[len(own) // 2] for n, own in runs.items()}
+
+
 def growth(args: argparse.Namespace) -> None:
     problem = "free-flying-robot"
     columns = ["milliseconds (iterations)", "microseconds per iteration", "growth"]
@@ -125,8 +138,7 @@ def growth(args: argparse.Namespace) -> None:
     command = [str(BOLZA), "solve", str(file_of(problem))]
     empty = peak_bytes([*command, *fixed_mesh(1)])
     before = None
-    for intervals in (1_000, 10_000, 100_000):
-        run = run_bolza(problem, fixed_mesh(intervals))
+    for intervals, run in runs_in_turns(problem, {1_000: 7, 10_000: 3, 100_000: 1}).items():
         memory = peak_bytes([*command, *fixed_mesh(intervals)]) - empty
         now = run.seconds / run.iterations, memory
         grown = [f"{a / b:.1f}" for a, b in zip(now, before, strict=True)] if before else ["", ""]
