@@ -114,8 +114,8 @@ bool LineSearch::Advance(double mu, double step, double dual_step, State& state)
 }
 
 // Near a solution, the few variables that reach their limits would cut the step for all. This takes
-// the whole step, and stops those few short. It gets one
-// trial, and only where the Newton model is convex.
+// the whole step, and stops those few short. It gets one trial, and only where the Newton model is
+// convex.
 double LineSearch::StepProjected(double mu, const StepLimits& limits, Filter& filter,
                                  State& state) {
   if (std::min(limits.primal, limits.dual) > 0.99 || problem_->elastic() ||
