@@ -1,4 +1,5 @@
 import signal
+import socket
 
 import harness
 import pytest
@@ -10,19 +11,32 @@ class Lab:
     def __init__(self, folder):
         self.folder = folder
         self.processes = []
+        self.reservations = []
+
+    def port(self):
+        """A port to listen on. It stays bound, so no other test gets it during a restart."""
+        holder = socket.socket()
+        self.reservations.append(holder)
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        return holder.getsockname()[1]
 
     def add(self, process):
         self.processes.append(process)
         return process.start()
 
+    def server(self, program, *flags, env=None):
+        ports = self.port(), self.port()
+        return self.add(harness.Server(self.folder, program, ports, *flags, env=env))
+
     def fake_server(self, *flags, env=None):
-        return self.add(harness.Server(self.folder, harness.FAKE_SERVER, *flags, env=env))
+        return self.server(harness.FAKE_SERVER, *flags, env=env)
 
     def real_server(self, *flags, env=None):
-        return self.add(harness.Server(self.folder, harness.REAL_SERVER, *flags, env=env))
+        return self.server(harness.REAL_SERVER, *flags, env=env)
 
     def nats(self, *flags, config=""):
-        return self.add(harness.Nats(self.folder, *flags, config=config))
+        return self.add(harness.Nats(self.folder, self.port(), *flags, config=config))
 
     def bolza(self, *arguments):
         return self.add(harness.Process(self.folder, harness.BOLZA, *arguments))
@@ -32,6 +46,8 @@ class Lab:
             if process.process and process.alive:
                 process.signal(signal.SIGKILL)
                 process.wait()
+        for holder in self.reservations:
+            holder.close()
         for process in self.processes:
             print(f"--- {process.command[0]}\n{process.log[-6000:]}")
         assert not any("Sanitizer" in p.log or "runtime error" in p.log for p in self.processes)

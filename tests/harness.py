@@ -5,7 +5,6 @@ import json
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
 import time
@@ -44,12 +43,6 @@ def wait_until(condition, what="the condition"):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         time.sleep(0.02)
     return value
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def run(program, *arguments, env=None, **options):
@@ -109,10 +102,10 @@ class Process:
 class Server(Process):
     """It comes back on the same ports if it is started again."""
 
-    def __init__(self, folder, program, *flags, env=None):
+    def __init__(self, folder, program, ports, *flags, env=None):
         super().__init__(folder, program, env=env)
         self.flags = [str(flag) for flag in flags]
-        self.address = self.http = "127.0.0.1:0"
+        self.address, self.http = (f"127.0.0.1:{port}" for port in ports)
 
     def start(self):
         ready = self.folder / "address"
@@ -155,20 +148,19 @@ class Server(Process):
 
 
 class Nats(Process):
-    def __init__(self, folder, *flags, config=""):
+    def __init__(self, folder, port, *flags, config=""):
         program = shutil.which("nats-server") or "/usr/sbin/nats-server"
         super().__init__(folder, program, "-a", "127.0.0.1", "-js", *flags)
         (self.folder / "conf").write_text(config)
-        self.command += ["-c", str(self.folder / "conf"), "-sd", str(self.folder), "-p", "-1"]
+        self.command += ["-c", str(self.folder / "conf"), "-sd", str(self.folder), "-p", str(port)]
+        self.address = f"127.0.0.1:{port}"
+        self.url = f"nats://{self.address}"
 
     def start(self):
         starts = self.log.count("Server is ready") if self.process else 0
         super().start()
         wait_until(lambda: self.log.count("Server is ready") > starts or not self.alive, "NATS")
         assert self.alive, self.log
-        self.address = self.log.split("Listening for client connections on ")[1].split()[0]
-        self.command[-1] = self.address.split(":")[1]
-        self.url = f"nats://{self.address}"
         return self
 
 

@@ -5,7 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import grpc
-from harness import FAKE_SERVER, SMALL, free_port, outline, refusal, run, verdict, wait_until
+from harness import FAKE_SERVER, SMALL, outline, refusal, run, verdict, wait_until
 from server.nats_accounts import make_operator
 
 
@@ -132,7 +132,7 @@ def test_mutual_tls_to_nats(lab, certificates):
 
 
 def start_nats_cluster(lab):
-    routes = [f"nats://127.0.0.1:{free_port()}" for _ in range(3)]
+    routes = [f"nats://127.0.0.1:{lab.port()}" for _ in range(3)]
     cluster = ["--cluster_name", "test", "--routes", ",".join(routes)]
     return [lab.nats("-n", f"n{i}", "--cluster", own, *cluster) for i, own in enumerate(routes)]
 

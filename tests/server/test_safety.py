@@ -129,6 +129,12 @@ def test_other_machines_are_served_with_tokens_or_the_explicit_flag(lab, tokens)
         server.stop()
 
 
+def test_the_address_file_names_the_ports_that_were_free(lab):
+    server = lab.fake_server("--listen", "127.0.0.1:0", "--http", "127.0.0.1:0")
+    assert server.api().jobs() == []
+    assert server.fetch("/metrics")[0] == 200
+
+
 def test_every_flag_has_a_variable_and_the_flag_wins(lab):
     usage = run(FAKE_SERVER, "--help").stdout
     assert "--listen ADDRESS=127.0.0.1:50051" in usage
