@@ -181,7 +181,8 @@ def warm_start(args: argparse.Namespace) -> None:
             continue
         with tempfile.TemporaryDirectory() as folder:
             (old := Path(folder, "old.json")).write_text(text, encoding="utf-8")
-            runs = {n: cold_and_warm(problem, f"--set={n}={1.01 * values[n]!r}", old) for n in names}
+            changes = {name: f"--set={name}={1.01 * values[name]!r}" for name in names}
+            runs = {name: cold_and_warm(problem, change, old) for name, change in changes.items()}
         ratios: list[float] = []
         failures = [name for name, pair in runs.items() if not ratio(*pair, ratios)]
         means.append(geometric_mean(ratios))

@@ -269,7 +269,8 @@ controls: {{u: {{bounds: [-1, 1]}}}}
 dynamics: {{x: u}}
 minimize: integral((t - {switch})*u)"""
     exact = -(switch**2 + (1 - switch) ** 2) / 2
-    assert optimum(text, "--scheme", scheme, folder=tmp_path)["objective"] == approx(exact, rel=1e-6)
+    refined = optimum(text, "--scheme", scheme, folder=tmp_path)
+    assert refined["objective"] == approx(exact, rel=1e-6)
     kept = solve(text, "--scheme", scheme, "--no-refine", "--intervals", 16, folder=tmp_path)
     assert kept["status"] == "STATUS_INACCURATE"
     assert kept["verification"]["objective_error"] > abs(kept["objective"] / exact - 1)
